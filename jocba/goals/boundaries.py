@@ -1,0 +1,63 @@
+"""The intervals in which the sample means must lie, described by the boundaries between them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jocba.goals.ranking import greatest, least
+
+
+class Boundary(NamedTuple):
+    """A line somewhere in [low, high], with the masks of the designs that must stay under and over it.
+
+    A threshold has ``low == high``. A boundary that separates nothing has two empty masks.
+    """
+
+    under: Array
+    over: Array
+    low: Array
+    high: Array
+
+
+def between(means: Array, under: Array, over: Array) -> Boundary:
+    """The boundary in the gap between two groups of designs."""
+    exists = under.any() & over.any()
+    low, high = greatest(means, under), least(means, over)
+    return Boundary(under & exists, over & exists, jnp.where(exists, low, 0), jnp.where(exists, high, 0))
+
+
+def balanced_positions(boundaries: Sequence[Boundary], means: Array, errors: Array) -> list[Array]:
+    """Where the papers put each boundary, from 0 at its low end to 1 at its high end.
+
+    μ = (e_c m_a + e_a m_c) / (e_a + e_c) is as many standard errors from its lower neighbour a as from
+    its upper neighbour c.
+    """
+    positions = []
+    for under, over, low, high in boundaries:
+        lower = jnp.where(under & (means == low), errors, 0).max()
+        total = lower + jnp.where(over & (means == high), errors, 0).max()
+        positions.append(jnp.where(total > 0, lower / jnp.where(total > 0, total, 1), 0.5))
+    return positions
+
+
+def margins(
+    boundaries: Sequence[Boundary], means: Array, positions: Sequence[Array] | Array
+) -> tuple[Array, Array]:
+    """The distance from each mean down to, and up to, the end of its interval; inf where it has none."""
+    down = up = jnp.full_like(means, jnp.inf)
+    for (under, over, low, high), position in zip(boundaries, positions, strict=True):
+        # Measured from the gap's ends, so that a large common offset in the means costs no digits.
+        gap = high - low
+        up = jnp.minimum(up, jnp.where(under, (low - means) + position * gap, jnp.inf))
+        down = jnp.minimum(down, jnp.where(over, (means - high) + (1 - position) * gap, jnp.inf))
+    return down, up
+
+
+def tied(boundaries: Sequence[Boundary], means: Array) -> Array:
+    """The mask of the designs that sit on a boundary whose gap is closed."""
+    on_boundary = jnp.zeros(means.shape, bool)
+    for under, over, low, high in boundaries:
+        on_boundary |= (under | over) & (low == high) & (means == low)
+    return on_boundary

@@ -1,0 +1,34 @@
+"""Float64 for direct calls, the user's own precision under the user's own transformation."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Result = TypeVar("Result")
+
+
+def has_tracer(*trees: Any) -> bool:
+    """Whether any leaf is being traced, so that its value cannot be inspected."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def is_transformed(*trees: Any) -> bool:
+    """Whether the caller is inside ``jit``, or passes values that ``vmap`` or ``grad`` trace."""
+    # Under jit even a constant becomes a tracer, which finds a jit that closes over every argument.
+    return has_tracer(trees) or has_tracer(jax.device_put(np.int32(0)))
+
+
+def to_numpy(tree: Result) -> Result:
+    """NumPy leaves keep their 64 bits in a program that has not enabled them in JAX."""
+    return jax.tree.map(lambda leaf: leaf if has_tracer(leaf) else np.array(leaf)[()], tree)
+
+
+def compute(function: Callable[..., Result], *arrays: Any, **static: Any) -> Result:
+    """Call ``function(*arrays, **static)`` in the working precision. Direct calls return NumPy values."""
+    if is_transformed(arrays):
+        return function(*jax.tree.map(jnp.asarray, arrays), **static)
+    with jax.enable_x64(True):
+        return to_numpy(function(*jax.tree.map(jax.device_put, arrays), **static))

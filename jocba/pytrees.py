@@ -1,0 +1,41 @@
+"""Pytrees whose constructors check their input."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+
+Node = TypeVar("Node")
+
+
+def _unchecked(cls: type[Node], fields: dict[str, Any]) -> Node:
+    node = object.__new__(cls)
+    node.__dict__.update(fields)
+    return node
+
+
+def with_fields(node: Node, **changes: Any) -> Node:
+    """A copy with some fields changed, without running the constructor's checks again."""
+    return _unchecked(type(node), {**vars(node), **changes})
+
+
+def checked_pytree(*leaves: str) -> Callable[[type[Node]], type[Node]]:
+    """Register a dataclass with these fields as leaves and the others static.
+
+    JAX rebuilds nodes from batches, gradients and placeholders, so rebuilding must skip the checks.
+    """
+
+    def register(cls: Any) -> Any:
+        static = tuple(field.name for field in dataclasses.fields(cls) if field.name not in leaves)
+        jax.tree_util.register_pytree_with_keys(
+            cls,
+            lambda node: (
+                [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in leaves],
+                tuple(getattr(node, name) for name in static),
+            ),
+            lambda fixed, values: _unchecked(cls, dict(zip(static + leaves, (*fixed, *values), strict=True))),
+        )
+        return cls
+
+    return register
