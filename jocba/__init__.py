@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jocba.errors import InputError as InputError
+    from jocba.examples import example as example
     from jocba.goals import Best as Best
     from jocba.goals import SimplestGood as SimplestGood
     from jocba.goals import TopM as TopM
@@ -22,6 +23,7 @@ _HOMES = {
     "SimplestGood": "goals",
     "TopM": "goals",
     "Problem": "problem",
+    "example": "examples",
 }
 
 __all__ = list(_HOMES)
