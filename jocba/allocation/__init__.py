@@ -1,0 +1,1 @@
+"""Static answers: closed-form rules, the exact optimum and whole counts."""

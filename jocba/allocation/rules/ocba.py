@@ -1,0 +1,40 @@
+"""The OCBA rule, for the best design and for every subset goal."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jocba.allocation.rules.contest import Contest, contest, normalised, root
+from jocba.goals import Best
+from jocba.goals.boundaries import balanced_positions, margins
+from jocba.goals.ranking import least
+from jocba.problem import StandardForm
+
+
+def shares(form: StandardForm, budget: Array, counts: Array | None = None) -> Array:
+    if isinstance(form.goal, Best):
+        field = contest(form)
+        return normalised(form, field, *best_weights(form, field))
+    return _subset_shares(form, counts)
+
+
+def best_weights(form: StandardForm, field: Contest) -> tuple[Array, Array]:
+    """Iᵢ = vᵢ/δᵢ² and I_b = √(v_b Σ Iᵢ²/vᵢ), both times δₛ² (Chen, Lin, Yücesan and Chick 2000)."""
+    ratios = form.stds * field.closeness
+    return ratios**2, field.leader_std * root(((ratios * field.closeness) ** 2).sum())
+
+
+def _subset_shares(form: StandardForm, counts: Array | None) -> Array:
+    """wᵢ ∝ vᵢ/dᵢ², with dᵢ the distance to the nearer end of the design's interval."""
+    errors = form.stds if counts is None else form.stds / jnp.sqrt(counts)
+    boundaries = form.goal.boundaries(form.means)
+    distances = jnp.minimum(
+        *margins(boundaries, form.means, balanced_positions(boundaries, form.means, errors))
+    )
+    noisy = form.stds > 0
+    matters = noisy & (distances < jnp.inf)
+    nearest = least(distances, matters)
+    # Designs on a boundary take everything, which is the formula's limit.
+    apart = matters & (distances > nearest)
+    closeness = jnp.where(apart, jnp.where(apart, nearest, 0) / jnp.where(apart, distances, 1), matters)
+    weights = jnp.where(matters.any(), (form.stds * closeness) ** 2, noisy | ~noisy.any())
+    return weights * (1 / weights.sum())
