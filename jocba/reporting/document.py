@@ -1,0 +1,92 @@
+"""What a command has to say, apart from how it is shown."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from jocba.reporting import formats
+
+
+@dataclass(frozen=True)
+class Column:
+    """A heading over a list or array of values. ``None`` and NaN stand for no value.
+
+    ``show`` writes one value for people. Files get every digit, through ``export`` if it is given.
+    """
+
+    heading: str
+    values: Any
+    show: Callable[[Any], str] = formats.general
+    export: Callable[[Any], object] | None = None
+
+    def entries(self, most: int | None = None) -> Iterator[Any]:
+        """The first values as plain Python objects, with ``None`` for NaN."""
+        for value in self.values[:most]:
+            entry = value.item() if hasattr(value, "item") else value
+            yield None if isinstance(entry, float) and math.isnan(entry) else entry
+
+    def cells(self, most: int | None = None) -> list[str]:
+        """The first values as printable text."""
+        return ["-" if entry is None else formats.visible(self.show(entry)) for entry in self.entries(most)]
+
+    @property
+    def is_text(self) -> bool:
+        return isinstance(next(self.entries(1), None), str)
+
+
+def log_column(heading: str, logarithms: Any) -> Column:
+    """A column of probabilities that are given by their natural logarithms."""
+    return Column(heading, logarithms, formats.from_log, lambda value: formats.from_log(value, digits=15))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length. Terminals and pages show the first rows of a long one, and say so."""
+
+    title: str
+    columns: Sequence[Column]
+    caption: str = ""
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values)
+
+    def omission(self, most: int) -> str:
+        """What to say when only ``most`` rows are shown."""
+        hidden = len(self) - most
+        return f"{formats.counted(hidden, 'more row')}: --output and --json have all." if hidden > 0 else ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """``draw(axes)`` fills one matplotlib axes. It runs only for a page, in the style of ``plots``."""
+
+    title: str
+    draw: Callable[[Any], None]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Document:
+    """A command's result. All its text is plain text: each renderer escapes it for its own medium.
+
+    Args:
+        title: What was asked, in a few words.
+        answer: The result in a few sentences, shown first.
+        about: The input and the settings, in a few sentences.
+        notes: What the reader must know before trusting the answer.
+        data: The fields of the JSON output; arrays are welcome.
+        sheet: The table for the CSV output, if not the first of ``tables``.
+        status: The exit status.
+    """
+
+    title: str
+    answer: Sequence[str]
+    _: KW_ONLY
+    about: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    plots: Sequence[Plot] = ()
+    data: Mapping[str, Any] = field(default_factory=dict)
+    sheet: Table | None = None
+    status: int = 0

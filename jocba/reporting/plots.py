@@ -1,0 +1,187 @@
+"""One look for every plot: colour-blind-safe lines with markers, and labels that stay text."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jocba.errors import import_extra
+from jocba.reporting.formats import visible
+
+# Okabe and Ito's palette, without its yellow, which is too faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_DASHES = ("-", "--", ":", "-.")
+_LONGEST_LABEL = 32
+_MOST_MARKERS = 12
+_NORMAL_95 = 1.96
+
+_STYLE = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "lines.markersize": 5,
+    "savefig.dpi": 110,
+    "svg.hashsalt": "jocba",
+}
+
+
+@contextmanager
+def figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **options: Any
+) -> Iterator[tuple[Any, Any]]:
+    """A figure and its axes, as from ``subplots``. Draw and save inside the block, where the style holds.
+
+    No text is read as mathtext, so write formulas in Unicode, and use ``log_axis`` for a log scale.
+    """
+    matplotlib = import_extra("matplotlib", "plot", "a plot")
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas = Figure(size or (3.6 + 3.6 * columns, 0.8 + 3.2 * rows), layout="constrained")
+        yield canvas, canvas.subplots(rows, columns, **options)
+
+
+def style(index: int) -> dict[str, Any]:
+    """Keywords for the series at this position, which differs from the others in more than colour."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)],
+    }
+
+
+def label(text: object) -> str:
+    """A user's text, fit for a tick or a legend."""
+    shown = visible(str(text))
+    return shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 1]}…"
+
+
+def legend(axes: Any, outside: bool = True) -> None:
+    """A legend of the lines drawn by ``curve``, beside the axes unless ``outside`` is false."""
+    lines = [line for line in axes.get_lines() if line.get_gid() is not None]
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {}
+    # matplotlib hides a label that starts with an underscore, unless it is set afterwards.
+    texts = axes.legend(lines, [" "] * len(lines), **place).get_texts()
+    for text, line in zip(texts, lines, strict=True):
+        text.set_text(line.get_label())
+
+
+def log_axis(axes: Any, which: str = "y") -> None:
+    """A log scale on the x or y axis, with plain-text ticks that suit any number of decades."""
+    from matplotlib.ticker import FuncFormatter
+
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+
+    def minor(value: float, _position: int) -> str:
+        low, high = sorted(axis.get_view_interval())
+        digits = "123456789" if high / low < 3 else "235" if high / low < 12 else "25" * bool(high / low < 150)
+        return _tick(value) if f"{value:e}"[0] in digits else ""
+
+    axis.set_major_formatter(FuncFormatter(lambda value, _position: _tick(value)))
+    axis.set_minor_formatter(FuncFormatter(minor))
+
+
+def _tick(value: float) -> str:
+    return f"{value:,.10g}" if 1e-3 <= value < 1e7 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")
+
+
+def curve(
+    axes: Any, x: ArrayLike, y: ArrayLike, name: object, index: int, band: Any = None, **options: Any
+) -> None:
+    """One named series in ``style(index)``, with ``band = (low, high)`` shaded around it."""
+    order = np.argsort(x)
+    x, y = np.asarray(x)[order], np.asarray(y)[order]
+    look = {**style(index), "markevery": max(1, len(x) // _MOST_MARKERS), **options}
+    axes.plot(x, y, label=label(name), gid=f"series-{len(axes.get_lines())}", **look)
+    if band is not None:
+        low, high = (np.asarray(edge)[order] for edge in band)
+        if len(x) == 1:
+            axes.vlines(x, low, high, color=look["color"], alpha=0.3, linewidth=6)
+        else:
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+
+
+def error_curve(
+    axes: Any,
+    budgets: ArrayLike,
+    errors: ArrayLike,
+    name: object,
+    index: int,
+    stderr: ArrayLike | None = None,
+    **options: Any,
+) -> None:
+    """An error probability against the budget on a log scale, with a 95% band if ``stderr`` is given.
+
+    A log scale has no zero, so points at which no error was seen are left out.
+    """
+    seen = np.where(np.asarray(errors) > 0, errors, np.nan)
+    band = None
+    if stderr is not None:
+        # An interval for the logarithm never reaches zero, where the plain one would leave the plot.
+        factor = np.exp(_NORMAL_95 * np.asarray(stderr) / seen)
+        band = seen / factor, np.minimum(seen * factor, 1)
+    curve(axes, budgets, seen, name, index, band, **options)
+    if np.isfinite(seen).any():
+        log_axis(axes)
+    axes.set(xlabel="Budget", ylabel="Probability of a wrong selection, 1 − PCS")
+
+
+def log_error_curves(axes: Any, budgets: ArrayLike, logarithms: Mapping[str, Any], ylabel: str) -> None:
+    """Named error probabilities given by their natural logarithms, which may lie far below any float."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    values = np.array(list(logarithms.values()), dtype=float)
+    values[~np.isfinite(values)] = np.nan
+    underflows = (values < -300).any()
+    for index, (name, row) in enumerate(zip(logarithms, values, strict=True)):
+        curve(axes, budgets, row / np.log(10) if underflows else np.exp(row), name, index)
+    if underflows:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda decades, _position: f"1e{decades:.0f}"))
+    elif np.isfinite(values).any():
+        log_axis(axes)
+    axes.set(xlabel="Budget", ylabel=ylabel)
+    legend(axes)
+
+
+def evaluation_curves(axes: Any, evaluations: Mapping[str, Any]) -> None:
+    """1 − PCS of each result of ``jocba.evaluate``, with its 95% band, against the budget."""
+    for index, (name, result) in enumerate(evaluations.items()):
+        # A procedure that sets its own budget stands at what it spent.
+        budgets = result.spent if result.budgets is None else result.budgets
+        budgets = np.where(np.isfinite(budgets), budgets, result.spent)
+        error_curve(axes, budgets, 1 - np.asarray(result.pcs), name, index, result.stderr)
+    legend(axes)
+
+
+def design_profiles(axes: Any, names: Sequence[str], series: Mapping[str, Any], ylabel: str) -> None:
+    """A value for each design, such as its share, as one row of markers a series."""
+    positions = np.arange(len(names))
+    for index, (name, values) in enumerate(series.items()):
+        offset = 0.6 * ((index + 0.5) / len(series) - 0.5)
+        curve(axes, positions + offset, values, name, index, linestyle="none", markevery=1)
+    design_ticks(axes, names)
+    axes.set(ylabel=ylabel, ylim=(0, None))
+    if len(series) > 1:
+        legend(axes)
+
+
+def design_ticks(axes: Any, names: Sequence[str]) -> None:
+    """The designs' names along the x axis, at 0, 1, 2 and so on."""
+    texts = [label(name) for name in names]
+    slant = {"rotation": 40, "ha": "right"} if max(map(len, texts)) * len(texts) > 50 else {}
+    axes.set_xticks(range(len(texts)), texts, **slant)
+    axes.set(xlabel="Design", xlim=(-0.5, len(texts) - 0.5))
+    axes.grid(False, axis="x")
