@@ -42,14 +42,31 @@ def log_column(heading: str, logarithms: Any) -> Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length. Terminals and pages show the first rows of a long one, and say so."""
+    """Columns of equal length. Terminals and pages show the first rows of a long one, and say so.
+
+    In a ``grouped`` table, the rows that share a value in the first column stand together under it.
+    """
 
     title: str
     columns: Sequence[Column]
     caption: str = ""
+    grouped: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
+
+    def cells(self, most: int) -> list[list[str]]:
+        """The first rows as printable text, column by column."""
+        first, *others = (column.cells(most) for column in self.columns)
+        if self.grouped:
+            first = [cell * (cell != above) for cell, above in zip(first, ["", *first], strict=False)]
+        return [first, *others]
+
+    def records(self) -> list[dict[str, Any]]:
+        """Each row as a mapping from heading to value."""
+        headings = [column.heading for column in self.columns]
+        rows = zip(*(column.entries() for column in self.columns), strict=True)
+        return [dict(zip(headings, row, strict=True)) for row in rows]
 
     def omission(self, most: int) -> str:
         """What to say when only ``most`` rows are shown."""

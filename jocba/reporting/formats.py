@@ -54,12 +54,19 @@ def share(value: float) -> str:
 
 def multiple(value: float) -> str:
     """A ratio such as ``1.80x``."""
+    if math.isinf(value):
+        return "never"
     return f"{value:.2f}x" if value < 1e4 else f"{value:.1e}x"
+
+
+def amount(value: float) -> str:
+    """A budget, with separators between thousands."""
+    return f"{value:,.12g}"
 
 
 def counted(count: float, noun: str) -> str:
     """``1 design``, ``2,000 designs``."""
-    return f"{count:,.15g} {noun}{'s' * (count != 1)}"
+    return f"{amount(count)} {noun}{'s' * (count != 1)}"
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

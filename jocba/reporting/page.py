@@ -85,7 +85,7 @@ def _table(table: Table) -> str:
         return f"<tr>{''.join(tagged)}</tr>\n"
 
     head = row("th", (column.heading for column in table.columns))
-    rows = zip(*(column.cells(_MOST_ROWS) for column in table.columns), strict=True)
+    rows = zip(*table.cells(_MOST_ROWS), strict=True)
     body = "".join(row("td", cells) for cells in rows)
     return (
         f'<h2>{_escaped(table.title)}</h2>\n<div class="scroll"><table>\n<thead>{head}</thead>\n'

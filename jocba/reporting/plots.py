@@ -86,7 +86,9 @@ def log_axis(axes: Any, which: str = "y") -> None:
 
     def minor(value: float, _position: int) -> str:
         low, high = sorted(axis.get_view_interval())
-        digits = "123456789" if high / low < 3 else "235" if high / low < 12 else "25" * bool(high / low < 150)
+        digits = (
+            "123456789" if high / low < 3 else "235" if high / low < 12 else "25" * bool(high / low < 150)
+        )
         return _tick(value) if f"{value:e}"[0] in digits else ""
 
     axis.set_major_formatter(FuncFormatter(lambda value, _position: _tick(value)))
@@ -94,7 +96,9 @@ def log_axis(axes: Any, which: str = "y") -> None:
 
 
 def _tick(value: float) -> str:
-    return f"{value:,.10g}" if 1e-3 <= value < 1e7 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")
+    return (
+        f"{value:,.10g}" if 1e-3 <= value < 1e7 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")
+    )
 
 
 def curve(
@@ -166,11 +170,32 @@ def evaluation_curves(axes: Any, evaluations: Mapping[str, Any]) -> None:
     legend(axes)
 
 
+def least_budget_curves(
+    axes: Any, targets: Sequence[float], budgets: Mapping[str, Any], measure: str
+) -> None:
+    """The budget that each rule needs for each target probability."""
+    positions = np.arange(len(targets))
+    for index, (name, needed) in enumerate(budgets.items()):
+        curve(
+            axes, positions + _dodge(index, len(budgets)), needed, name, index, linestyle="none", markevery=1
+        )
+    axes.set_xticks(positions, map(repr, targets))
+    axes.set(
+        xlabel=f"Target {measure}", ylabel="Least budget", xlim=(-0.5, len(targets) - 0.5), ylim=(0, None)
+    )
+    legend(axes)
+
+
+def _dodge(index: int, count: int) -> float:
+    """A shift that keeps the markers of several series apart."""
+    return 0.6 * ((index + 0.5) / count - 0.5)
+
+
 def design_profiles(axes: Any, names: Sequence[str], series: Mapping[str, Any], ylabel: str) -> None:
     """A value for each design, such as its share, as one row of markers a series."""
     positions = np.arange(len(names))
     for index, (name, values) in enumerate(series.items()):
-        offset = 0.6 * ((index + 0.5) / len(series) - 0.5)
+        offset = _dodge(index, len(series))
         curve(axes, positions + offset, values, name, index, linestyle="none", markevery=1)
     design_ticks(axes, names)
     axes.set(ylabel=ylabel, ylim=(0, None))

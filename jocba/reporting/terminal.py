@@ -6,7 +6,7 @@ import unicodedata
 from jocba.reporting.document import Column, Document, Table
 from jocba.reporting.formats import visible
 
-_MOST_ROWS = 60
+_MOST_ROWS = 100
 _LINE_WIDTH = 100
 
 
@@ -29,7 +29,7 @@ def paragraphs(*texts: str) -> str:
 
 
 def table_text(table: Table) -> str:
-    rows = zip(*map(_aligned, table.columns), strict=True)
+    rows = zip(*map(_aligned, table.columns, table.cells(_MOST_ROWS)), strict=True)
     lines = [
         paragraphs(table.title),
         *("  ".join(row).rstrip() for row in rows),
@@ -38,8 +38,8 @@ def table_text(table: Table) -> str:
     return "\n".join(filter(None, lines))
 
 
-def _aligned(column: Column) -> list[str]:
-    cells = [visible(column.heading), *column.cells(_MOST_ROWS)]
+def _aligned(column: Column, body: list[str]) -> list[str]:
+    cells = [visible(column.heading), *body]
     width = max(map(_width, cells))
     cells.insert(1, "-" * width)
     if column.is_text:

@@ -1,0 +1,91 @@
+"""From arguments to an exit status.
+
+A command is a module of this package and a line in ``COMMANDS``. The module has ``SUMMARY`` and ``EXAMPLE``
+for its help, ``add_arguments(parser)``, and ``run(args)``, which returns a ``Document``.
+"""
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import import_module
+
+from jocba import __version__
+from jocba.cli import outputs
+from jocba.cli.parsing import Parser
+from jocba.errors import InputError, MissingExtraError, unknown_name
+from jocba.reporting.document import Document
+
+COMMANDS = [
+    "compare",
+    "evaluate",
+    "budget",
+    "read",
+    "examples",
+]
+
+_DESCRIPTION = "Optimal computing budget allocation: how to share a simulation budget among designs."
+_EXAMPLE = """\
+jocba compare cao-1 --budget 200 1000
+jocba compare --help"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 for success, 1 for a failure, 2 for bad input and 130 after Ctrl-C."""
+    try:
+        args = _parse(sys.argv[1:] if argv is None else list(argv))
+        outputs.check_paths(args)
+        return outputs.deliver(_run(args), args)
+    except (InputError, MissingExtraError) as error:
+        outputs.complain(str(error))
+        return 2
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (OSError, MemoryError) as error:
+        outputs.complain(str(error) or "out of memory; use fewer designs, budgets or rows")
+        return 1
+    except KeyboardInterrupt:
+        outputs.complain("interrupted")
+        return 130
+    except SystemExit as request:
+        # argparse leaves this way after --help and --version.
+        return int(request.code or 0)
+
+
+def build_parser() -> Parser:
+    parser = Parser("jocba", description=_DESCRIPTION, example=_EXAMPLE)
+    parser.add_argument("--version", action="version", version=f"jocba {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command_name")
+    for name in COMMANDS:
+        module = import_module(f"jocba.cli.{name}")
+        command = commands.add_parser(
+            name, help=module.SUMMARY, description=module.__doc__, example=module.EXAMPLE
+        )
+        module.add_arguments(command)
+        outputs.add_output_flags(command)
+        command.set_defaults(run_command=module.run)
+    return parser
+
+
+def _parse(argv: list[str]) -> Namespace:
+    if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
+        raise unknown_name("command", argv[0], COMMANDS)
+    parser = build_parser()
+    args, unknown = parser.parse_known_args(argv or ["--help"])
+    if unknown or args.command_name is None:
+        problem = f"unrecognized arguments: {' '.join(unknown)}" if unknown else "a command is required"
+        raise InputError(f"{problem}; see jocba {args.command_name or 'COMMAND'} --help")
+    return args
+
+
+def _run(args: Namespace) -> Document:
+    """The library's warnings become notes, so that they reach every kind of output."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("default", category=UserWarning)
+        document: Document = args.run_command(args)
+    notes = [*document.notes, *(str(warning.message) for warning in caught)]
+    return replace(document, notes=list(dict.fromkeys(notes)))

@@ -1,0 +1,102 @@
+"""Find the least budget with which each rule, and the optimum, reaches a probability of correct selection."""
+
+import math
+from argparse import ArgumentParser, Namespace
+
+from jocba.cli import parsing
+from jocba.cli.compare import add_rule_flag
+from jocba.cli.problems import add_problem_arguments, load_problem
+from jocba.reporting import formats
+from jocba.reporting.document import Column, Document, Plot, Table
+
+SUMMARY = "the least budget that reaches a target probability"
+EXAMPLE = """\
+jocba budget cao-1 --target 0.95
+jocba budget pilot.csv --target 0.9 0.99 --objective pcs"""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--target",
+        type=parsing.probability,
+        nargs="+",
+        action="extend",
+        metavar="P",
+        help="the probability of correct selection to reach (default: 0.95)",
+    )
+    parser.add_argument(
+        "--objective",
+        choices=("apcs", "pcs"),
+        default="apcs",
+        help="apcs is the bound, which errs on the safe side (default); pcs is the exact probability",
+    )
+    add_rule_flag(parser)
+    add_problem_arguments(parser)
+
+
+def run(args: Namespace) -> Document:
+    loaded = load_problem(args)
+    import jocba
+    from jocba.allocation.rules import rules_for
+
+    targets = sorted(set(args.target or [0.95]))
+    optimum, measure = f"{args.objective}-optimum", args.objective.upper()
+    rules = list(dict.fromkeys([*(args.rule or rules_for(loaded.problem.goal)), optimum]))
+    budgets = {
+        rule: [float(jocba.least_budget(loaded.problem, target, rule, args.objective)) for target in targets]
+        for rule in rules
+    }
+    rows = [
+        {
+            "target": target,
+            "rule": rule,
+            "budget": budgets[rule][at],
+            "budget_ratio": _ratio(budgets[rule][at], least),
+        }
+        for at, (target, least) in enumerate(zip(targets, budgets[optimum], strict=True))
+        for rule in rules
+    ]
+    shows = {"target": repr, "rule": str, "budget": _whole_budget, "budget_ratio": formats.multiple}
+    table = Table(
+        f"Least budget that reaches the target {measure}",
+        [Column(key.replace("_", " "), [row[key] for row in rows], show) for key, show in shows.items()],
+        "Budgets are rounded up, and assume that the means and variances are known: a procedure that has to "
+        "estimate them needs more (see jocba evaluate).",
+    )
+
+    def draw(axes: object) -> None:
+        from jocba.reporting.plots import least_budget_curves
+
+        least_budget_curves(axes, targets, budgets, measure)
+
+    return Document(
+        f"The budget that {loaded.title} needs",
+        [_sentence(measure, target, rows) for target in targets],
+        about=loaded.about,
+        notes=loaded.notes,
+        tables=[table],
+        plots=[Plot("Least budget", draw)],
+        data={"rows": rows, "objective": args.objective, **loaded.data},
+    )
+
+
+def _ratio(budget: float, least: float) -> float | None:
+    return budget / least if 0 < least < math.inf else None
+
+
+def _whole_budget(budget: float) -> str:
+    if math.isinf(budget):
+        return "never"
+    return f"{math.ceil(budget):,}" if 10 <= budget < 1e15 else f"{budget:.3g}"
+
+
+def _sentence(measure: str, target: float, rows: list[dict]) -> str:
+    *rules, optimum = (row for row in rows if row["target"] == target)
+    if math.isinf(optimum["budget"]):
+        return f"No budget reaches {measure} {target}: the means that decide the selection are tied."
+    sentence = (
+        f"{measure} {target} takes a budget of {_whole_budget(optimum['budget'])} with the optimal shares"
+    )
+    reaching = [row for row in rules if row["rule"] in ("equal", "ocba") and math.isfinite(row["budget"])]
+    others = [f"{_whole_budget(row['budget'])} with {row['rule']}" for row in reversed(reaching)]
+    return formats.listed([sentence, *others]) + "."

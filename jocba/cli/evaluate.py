@@ -1,0 +1,93 @@
+"""Measure sequential procedures by Monte Carlo, on common random numbers.
+
+Ctrl-C stops early and reports the runs that have finished.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from jocba.cli import parsing
+from jocba.cli.problems import add_budget_flag, add_problem_arguments, chosen_budgets, load_problem
+from jocba.reporting.document import Document
+
+SUMMARY = "measure sequential procedures by Monte Carlo"
+EXAMPLE = """\
+jocba evaluate cao-1 --procedure ocba daa --budget 200 1000 --runs 100000
+jocba evaluate yan-2 --procedure levin ocba --cap dynamic --stderr 0.005
+jocba evaluate pilot.csv --procedure rinott --indifference 0.5 --n0 20"""
+
+_DEFAULT_PROCEDURES = ["equal", "ocba", "auto"]
+_TWO_STAGE = ("rinott", "etss")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--procedure",
+        "--procedures",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="auto, equal, ocba, chen-2000, faa, daa, aoap, optimum, levin, asa, fbkt, rinott or etss; each is "
+        f"compared with the first (default: {' '.join(_DEFAULT_PROCEDURES)})",
+    )
+    add_budget_flag(parser)
+    add("--runs", type=parsing.natural, default=100_000, metavar="N", help="runs (default: %(default)s)")
+    add("--stderr", type=parsing.positive, metavar="E", help="stop early at this standard error of PCS")
+    add("--seed", type=parsing.whole, default=0, metavar="N", help="the same seed gives the same result")
+    add("--n0", type=parsing.positive, metavar="N", help="a design's pilot (default: the example's, or 3)")
+    add("--delta", type=parsing.positive, metavar="N", help="a stage's size (default: the example's, or 1)")
+    add(
+        "--cap",
+        type=_cap,
+        metavar="N",
+        help="with a threshold, the most replications of a design, or dynamic",
+    )
+    add(
+        "--confidence", type=parsing.probability, default=0.95, metavar="P", help="for rinott and etss (0.95)"
+    )
+    add("--indifference", type=parsing.positive, metavar="D", help="their least difference that matters")
+    add("--float32", action="store_true", help="simulate in single precision, which suits a GPU")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add_problem_arguments(parser)
+
+
+def _cap(text: str) -> str | int:
+    return text if text == "dynamic" else parsing.natural(text)
+
+
+def run(args: Namespace) -> Document:
+    procedures = list(dict.fromkeys(args.procedure or _DEFAULT_PROCEDURES))
+    needs_budget = args.budget is not None or not set(procedures) <= set(_TWO_STAGE)
+    budgets = chosen_budgets(args) if needs_budget else None
+    loaded = load_problem(args)
+    import jocba
+    from jocba.reporting import evaluation
+
+    results = jocba.evaluate(
+        loaded.problem,
+        procedures,
+        budgets,
+        args.runs,
+        args.seed,
+        args.n0,
+        args.delta,
+        stderr=args.stderr,
+        cap=args.cap,
+        confidence=args.confidence,
+        indifference=args.indifference,
+        dtype="float32" if args.float32 else "float64",
+        executor=args.scheduler,
+        progress=not args.quiet,
+    )
+    interrupted = any(result.interrupted for result in results.values())
+    return Document(
+        f"Sequential procedures on {loaded.title}",
+        evaluation.answer(results),
+        about=[*loaded.about, evaluation.settings(results, args.seed)],
+        notes=[*loaded.notes, *evaluation.notes(results, args.stderr)],
+        tables=[evaluation.error_table(results), evaluation.count_table(results, loaded.problem)],
+        plots=evaluation.plots(results, loaded.problem),
+        data={"rows": evaluation.rows(results), "seed": args.seed, "interrupted": interrupted, **loaded.data},
+        sheet=evaluation.sheet(results),
+        status=130 * interrupted,
+    )

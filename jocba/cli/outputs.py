@@ -1,0 +1,124 @@
+"""Where a result goes. Paths are checked before the work starts, and a finished result is never lost."""
+
+import os
+import sys
+import tempfile
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from jocba.errors import InputError
+from jocba.reporting.document import Document
+from jocba.reporting.formats import visible
+from jocba.reporting.json_text import to_json
+from jocba.reporting.page import to_html
+from jocba.reporting.sheet import to_csv
+from jocba.reporting.terminal import to_text
+
+_RENDERERS: dict[str, Callable[[Document], str]] = {"output": to_csv, "report": to_html}
+_MISLEADING_SUFFIXES = {
+    "output": (".xlsx", ".xls", ".json", ".html"),
+    "report": (".pdf", ".png", ".csv", ".md"),
+}
+# The arguments, of any command, that name a file which an output must not replace.
+_INPUTS = ("problem", "file", "journal")
+
+
+def add_output_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON in place of tables")
+    group.add_argument("--output", metavar="FILE.csv", help="also write the result as CSV")
+    group.add_argument("--report", metavar="FILE.html", help="also write a web page with plots")
+    group.add_argument("--quiet", action="store_true", help="show no progress bar")
+
+
+def complain(message: str) -> None:
+    _emit(sys.stderr, f"jocba: {visible(message)}\n")
+
+
+def check_paths(args: Namespace) -> None:
+    """Refuse an output that cannot be written, or would replace an input or the other output."""
+    taken = {str(path): "the input" for name in _INPUTS if (path := getattr(args, name, None))}
+    for flag, path in _destinations(args):
+        for other, role in taken.items():
+            if _same_file(path, other):
+                raise InputError(f"--{flag} {path} would overwrite {role}; choose another name")
+        taken[path] = f"the file of --{flag}"
+        folder = os.path.dirname(os.path.realpath(path))
+        if path in ("", "-") or path.endswith(os.sep) or os.path.isdir(path):
+            raise InputError(f"--{flag} {path!r} is not a file's name; give one")
+        if Path(path).suffix.lower() in _MISLEADING_SUFFIXES[flag]:
+            suffix = ".csv" if flag == "output" else ".html"
+            raise InputError(f"--{flag} {path}: it writes only {suffix} files; end the name with that")
+        if not os.path.isdir(folder):
+            raise InputError(f"--{flag} {path}: there is no folder {folder}; create it first")
+        if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+            raise InputError(f"--{flag} {path} is not writable; choose another place")
+
+
+def deliver(document: Document, args: Namespace) -> int:
+    """Print the result and write its files. A failure of one does not stop the others."""
+    try:
+        _emit(sys.stdout, to_json(document) if args.json else to_text(document))
+    finally:
+        saved = [_save(path, _RENDERERS[flag](document)) for flag, path in _destinations(args)]
+    if args.json:
+        for note in document.notes:
+            complain(f"note: {note}")
+    return document.status or int(not all(saved))
+
+
+def _destinations(args: Namespace) -> Iterator[tuple[str, str]]:
+    return ((flag, path) for flag in _RENDERERS if (path := getattr(args, flag)) is not None)
+
+
+def _same_file(output: str, other: str) -> bool:
+    try:
+        known = os.fstat(sys.stdin.fileno()) if other == "-" else os.stat(other)
+        return os.path.isfile(output) and os.path.samestat(os.stat(output), known)
+    except (OSError, ValueError, AttributeError):
+        return os.path.realpath(output) == os.path.realpath(other)
+
+
+def _emit(stream: TextIO, text: str) -> None:
+    """What the stream's encoding lacks is written as an escape."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    stream.flush()
+
+
+def _save(path: str, text: str) -> bool:
+    content = text.encode("utf-8", "backslashreplace")
+    try:
+        _replace(Path(path), content)
+    except OSError as error:
+        complain(f"cannot write {path}: {error.strerror or error}{_rescue(Path(path).suffix, content)}")
+        return False
+    return True
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """An earlier file stays whole until the new one is complete."""
+    target = path.resolve()
+    if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
+        path.write_bytes(content)  # A pipe or device, or a file in a read-only folder, cannot be swapped.
+        return
+    draft = target.with_name(f".jocba-{os.getpid()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            file.write(content)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _rescue(suffix: str, content: bytes) -> str:
+    with suppress(OSError), tempfile.NamedTemporaryFile(prefix="jocba-", suffix=suffix, delete=False) as file:
+        file.write(content)
+        file.flush()
+        return f"; the result is in {file.name}"
+    return ""

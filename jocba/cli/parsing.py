@@ -1,0 +1,50 @@
+"""argparse with one-line errors, and the types of the arguments."""
+
+import math
+import re
+import textwrap
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from jocba.errors import InputError
+
+
+class Parser(ArgumentParser):
+    """Shows an example under its help, and raises ``InputError`` in place of printing its usage."""
+
+    def __init__(self, prog: str, example: str, **options: Any) -> None:
+        epilog = f"example:\n{textwrap.indent(example.strip(), '  ')}"
+        super().__init__(prog, epilog=epilog, formatter_class=RawDescriptionHelpFormatter, **options)
+        # Before Python 3.14, argparse takes -1e3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def _checked(wanted: str, holds: Callable[[float], bool]) -> Callable[[str], Any]:
+    def convert(text: str) -> float:
+        try:
+            value = float(text[:-1]) / 100 if text.endswith("%") and "probability" in wanted else float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) or not holds(value):
+            raise ArgumentTypeError(f"{text!r} is not {wanted}")
+        # A float would round a long seed.
+        return (
+            int(text)
+            if text.isdecimal()
+            else int(value)
+            if value.is_integer() and abs(value) < 1e15
+            else value
+        )
+
+    return convert
+
+
+number = _checked("a number", lambda value: True)
+positive = _checked("a number above 0", lambda value: value > 0)
+whole = _checked("a whole number of 0 or more", lambda value: value >= 0 and value.is_integer())
+natural = _checked("a whole number of 1 or more", lambda value: value >= 1 and value.is_integer())
+probability = _checked("a probability between 0 and 1, such as 0.95", lambda value: 0 < value < 1)

@@ -1,0 +1,149 @@
+"""The PROBLEM argument: an example or a file, with the flags that shape it."""
+
+import json
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any
+
+from jocba.cli import parsing
+from jocba.cli.cache import use_compilation_cache
+from jocba.cli.file_flags import FILE_HELP, add_file_flags, read_file, read_options
+from jocba.cli.goal_flags import add_goal_flags, check_goal_flags, chosen_goal
+from jocba.errors import InputError
+from jocba.examples.catalogue import CATALOGUE
+from jocba.reporting.formats import counted
+from jocba.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from jocba.problem import Problem
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A problem, and what a document says about it: its ``about`` lines, first ``notes`` and JSON ``data``."""
+
+    problem: "Problem"
+    title: str
+    names: tuple[str, ...]
+    about: list[str]
+    notes: list[str]
+    data: dict[str, Any]
+
+
+def add_problem_arguments(parser: ArgumentParser) -> None:
+    """PROBLEM and the flags of goals and files. Call it after adding the command's own flags."""
+    parser.add_argument("problem", metavar="PROBLEM", help=f"a name from `jocba examples`, {FILE_HELP}")
+    parser.usage = "%(prog)s PROBLEM [options]"
+    parser.add_argument(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of an example, such as m=3 or best=true; may be repeated",
+    )
+    parser.add_argument(
+        "--times",
+        type=parsing.positive,
+        nargs="+",
+        metavar="TIME",
+        help="the mean time of a replication of each design, which makes every budget a time",
+    )
+    add_goal_flags(parser)
+    add_file_flags(parser)
+
+
+def add_budget_flag(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--budget",
+        "--budgets",
+        type=parsing.positive,
+        nargs="+",
+        action="extend",
+        metavar="T",
+        help="total replications, or total time if the designs have times (default for an example: its own)",
+    )
+
+
+def chosen_budgets(args: Namespace) -> list[float]:
+    """The budgets in rising order: those given, or else the example's."""
+    if args.budget is None and args.problem not in CATALOGUE:
+        _check_exists(args.problem)
+        raise InputError("--budget is required for a file; give the total number of replications to share")
+    return sorted(set(args.budget or CATALOGUE[args.problem].budgets))
+
+
+def load_problem(args: Namespace) -> Loaded:
+    """Imports JAX, but only once the arguments and the file have passed their checks."""
+    check_goal_flags(args)
+    problem, about, notes = _example(args) if args.problem in CATALOGUE else _file(args)
+    from jocba.problem import labels
+
+    use_compilation_cache()
+    if args.times is not None:
+        problem = replace(problem, times=args.times)
+    direction = "larger" if problem.maximize else "smaller"
+    about.append(f"Goal: {problem.goal.describe()}; {direction} outputs are better.")
+    if problem.times is not None:
+        about.append("Budgets are amounts of time, and shares are shares of time.")
+    names = labels(problem)
+    data = {"problem": args.problem, "goal": problem.goal.describe(), "maximize": problem.maximize}
+    data |= {"names": names, "means": problem.means, "stds": problem.stds, "times": problem.times}
+    title = "standard input" if args.problem == "-" else os.path.basename(args.problem)
+    return Loaded(problem, title, names, about, notes, data)
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not name or not equals:
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    try:
+        return name, json.loads(value.lower())
+    except ValueError:
+        return name, value
+
+
+def _example(args: Namespace) -> tuple["Problem", list[str], list[str]]:
+    entry = CATALOGUE[args.problem]
+    if read_options(args) != ReadOptions():
+        raise InputError(f"{entry.name} is an example; leave out the flags for reading a file")
+    from jocba.examples import example
+
+    problem = example(entry.name, **dict(args.option))
+    if args.times is not None and problem.model is not None:
+        raise InputError(f"{entry.name} has a simulation model of its own; leave out --times")
+    goal = chosen_goal(args, len(problem.means), getattr(problem.goal, "complexity", None), problem.goal)
+    options = "".join(f", {name}={value}" for name, value in args.option)
+    about = f"Example {entry.name} ({entry.source}){options}: {counted(len(problem.means), 'design')}."
+    notes = [f"Used the example. For the file of that name, write ./{entry.name}."] * os.path.isfile(
+        entry.name
+    )
+    return replace(problem, goal=goal, maximize=problem.maximize or args.maximize), [about], notes
+
+
+def _file(args: Namespace) -> tuple["Problem", list[str], list[str]]:
+    _check_exists(args.problem)
+    if args.option:
+        raise InputError("--option is for examples; describe a file's goal with --top or --simplest")
+    designs = read_file(args.problem, args)
+    designs.require_variances()
+    goal = chosen_goal(args, len(designs.names), designs.complexity)
+    from jocba.problem import Problem
+
+    problem = Problem(designs.means, designs.stds, goal, designs.times, args.maximize, designs.names)
+    about = [
+        designs.describe(),
+        "Its means and standard deviations are taken as exact, and outputs as normal.",
+    ]
+    return problem, about, list(designs.notes)
+
+
+def _check_exists(name: str) -> None:
+    if name != "-" and not os.path.lexists(name):
+        close = get_close_matches(name.lower(), CATALOGUE, n=1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        raise InputError(
+            f"{name} is neither a file nor an example{hint}; check the path, or see jocba examples"
+        )

@@ -1,0 +1,218 @@
+"""The table among a file's rows: without titles, comments, empty rows and empty columns."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from statistics import median_low
+from typing import NamedTuple
+
+import numpy as np
+
+from jocba.errors import InputError
+from jocba.reporting.formats import listed
+from jocba.tables import headings, limits
+from jocba.tables.numerals import is_missing, is_number
+from jocba.tables.options import ReadOptions
+
+Row = tuple[int, list[str]]
+
+# Holds a short cell in 16 bytes, where a Python string takes about 60.
+TEXT = np.dtypes.StringDType()
+_BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
+_BLOCK_CELLS = 1 << 16
+_SAMPLE_ROWS = 2000
+_UNIT = re.compile(r"|\(.*\)|\[.*\]|[%$€£]|m?s|sec|min|h|(second|minute|hour|day|unit)s?|k?[mg]|EUR|USD")
+_RULE = re.compile(r"|[-=:+ ]{3,}")
+
+
+class Sheet(NamedTuple):
+    """Numbered rows, and what their source says about the numbers in them."""
+
+    rows: Iterable[Row]
+    separator: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Trimmed cells under their headings. ``rows`` has the number in the file of each row of ``cells``."""
+
+    headings: list[str]
+    heading_row: int
+    cells: np.ndarray
+    rows: np.ndarray
+    separator: str | None
+    decimal: str | None
+    notes: list[str]
+    row_word: str = "row"
+
+    def sample(self, column: int) -> list[str]:
+        """Enough of a column to tell what kind it is."""
+        return self.cells[:_SAMPLE_ROWS, column].tolist()
+
+    def title(self, column: int) -> str:
+        return repr(self.headings[column]) if self.headings[column] else f"number {column + 1}"
+
+    def place(self, row: int, column: int) -> str:
+        across = "column" if self.row_word == "row" else "row"
+        return f"{self.row_word} {self.rows[row]}, {across} {self.title(column)}"
+
+    def name_rows(self, which: np.ndarray) -> str:
+        numbers = self.rows[which]
+        return f"{self.row_word}{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
+    def without(self, mask: np.ndarray, reason: str | None = None) -> "Grid":
+        """Drop rows, with a note if there is a reason to give."""
+        if not mask.any():
+            return self
+        if reason is not None:
+            self.notes.append(f"Skipped {self.name_rows(mask)}: {reason}.")
+        return replace(self, cells=self.cells[~mask], rows=self.rows[~mask])
+
+    def headerless(self) -> "Grid":
+        """The same table with its headings as the first row of data."""
+        cells = np.vstack([np.array([self.headings], TEXT), self.cells])
+        rows = np.append(self.heading_row, self.rows)
+        return replace(self, headings=[""] * len(self.headings), cells=cells, rows=rows)
+
+    def transposed(self) -> "Grid":
+        whole = self.headerless().cells.T
+        rows = np.arange(2, len(whole) + 1)
+        return replace(self, headings=whole[0].tolist(), cells=whole[1:], rows=rows, row_word="column")
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Without blanks around each cell, and without empty cells at the end."""
+    texts = [cell.strip(_BLANKS) for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def find_table(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Grid:
+    """Find the headings, and gather the rows under them."""
+    rows = iter(sheet.rows)
+    top = _first_rows(rows)
+    start = _heading_position([trimmed(cells[:100]) for _, cells in top], options)
+    if skipped := [number for number, cells in top[:start] if sum(map(bool, trimmed(cells))) > 1]:
+        notes.append(f"Skipped row{'s' * (len(skipped) > 1)} {listed(skipped)}, above the headings.")
+    heading_row, names = top[start][0], trimmed(top[start][1])
+    names[0] = names[0].removeprefix("# ")
+    if _has_row_names(names, [cells for _, cells in top[start + 1 :]]):
+        names.insert(0, "")
+    cells, numbers = _gather(chain(top[start + 1 :], rows), len(names), heading_row)
+    grid = Grid(names, heading_row, cells, numbers, sheet.separator, options.decimal or sheet.decimal, notes)
+    grid = _without_extras(grid)
+    if sheet.separator == " " and (short := grid.cells[:, -1] == "").any():
+        raise InputError(
+            f"{grid.name_rows(short)}: fewer cells than headings, and spaces do not show which is missing; "
+            "separate the cells with commas or tabs"
+        )
+    return grid
+
+
+def _first_rows(rows: Iterator[Row]) -> list[Row]:
+    top = list(
+        islice((row for row in rows if any(cell.strip(_BLANKS) for cell in row[1])), limits.SPARE_ROWS)
+    )
+    if not top:
+        raise InputError("is empty; it needs headings, such as design,value, and rows under them")
+    return top
+
+
+def _heading_position(rows: list[list[str]], options: ReadOptions) -> int:
+    named = {name.casefold() for names in options.columns.values() for name in names if not name.isdigit()}
+    for position, row in enumerate(rows):
+        if headings.is_known_header(row) or (named and named <= {cell.casefold() for cell in row}):
+            return position
+    data = [row for row in rows if any(map(is_number, row))] or rows
+    width = median_low(map(len, data))
+    least_filled = min(2, max(sum(map(bool, row)) for row in data))
+    for position, (row, below) in enumerate(zip(rows, [*rows[1:], []], strict=True)):
+        is_comment = row and row[0].startswith("# ") and below and not any(map(is_number, below))
+        if is_comment or sum(map(bool, row)) + (row[:1] == [""] and width == 2) < least_filled:
+            continue
+        more_headings = (
+            _is_words(row) and _is_words(below) and len(below) >= len(row) and not _is_units(below)
+        )
+        if (len(row) >= width and not more_headings) or (len(row) == width - 1 and below[:1] == ["1"]):
+            return position
+    return 0
+
+
+def _is_words(row: Sequence[str]) -> bool:
+    return not any(
+        is_number(cell) or (cell and is_missing(cell)) or _RULE.fullmatch(cell or "x") for cell in row
+    )
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    return all(map(_UNIT.fullmatch, row))
+
+
+def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
+    """R's write.table numbers the rows and gives that column no heading."""
+    longer = len(rows) > 1 and all(len(row) == len(names) + 1 for row in rows)
+    numbered = longer and headings.counts_up([row[0].strip() for row in rows])
+    return numbered and any(row[-1].strip() for row in rows) and headings.role(names[0]) != "index"
+
+
+def _gather(rows: Iterator[Row], width: int, heading_row: int) -> tuple[np.ndarray, np.ndarray]:
+    blocks, numbers, total = [np.empty((0, width), TEXT)], [np.empty(0, int)], 0
+    while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
+        even = [
+            cells if len(cells) == width else _fitted(row, cells, width, heading_row) for row, cells in block
+        ]
+        texts = np.array([cell.strip(_BLANKS) for cells in even for cell in cells], TEXT).reshape(-1, width)
+        filled = (texts != "").any(axis=1)
+        blocks.append(texts if filled.all() else texts[filled])
+        numbers.append(np.array([number for number, _ in block])[filled])
+        total += len(blocks[-1])
+        limits.check("rows", total)
+        limits.check("cells", total * width)
+    return np.concatenate(blocks), np.concatenate(numbers)
+
+
+def _fitted(number: int, cells: list[str], width: int, heading_row: int) -> list[str]:
+    if (extra := trimmed(cells[width:])) and not cells[0].lstrip().startswith("# "):
+        raise InputError(
+            f"row {number} has more cells than row {heading_row} has headings ({extra[-1]!r:.40} is left over); "
+            "add a heading, or put quotation marks around a name or number that holds the separator"
+        )
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _without_extras(grid: Grid) -> Grid:
+    """Drop what is not data: empty columns, repeated headings, comments, units, rules and a footer."""
+    unnamed = [column for column, name in enumerate(grid.headings) if not name]
+    if empty := [column for column in unnamed if (grid.cells[:, column] == "").all()]:
+        names = np.delete(np.array(grid.headings, object), empty).tolist()
+        grid = replace(grid, headings=names, cells=np.delete(grid.cells, empty, axis=1))
+    if not all(map(is_number, grid.headings)):
+        grid = grid.without((grid.cells == np.array(grid.headings, TEXT)).all(axis=1))
+    grid = grid.without(np.strings.startswith(grid.cells[:, 0], "# "), "a comment")
+    for row in (0, -1):
+        if len(grid.rows) and all(map(_RULE.fullmatch, grid.cells[row])):
+            grid = grid.without(grid.rows == grid.rows[row])
+    if len(grid.rows) and _is_units(grid.cells[0]) and any(grid.cells[0, 1:]):
+        grid = grid.without(grid.rows == grid.rows[0], "units")
+    return grid.without(grid.rows >= _footer_row(grid), "text under the table")
+
+
+def _footer_row(grid: Grid) -> float:
+    """Lone cells of text at the end are a footer if an empty row sets them apart."""
+    footer = np.inf
+    for row in range(len(grid.rows) - 1, max(0, len(grid.rows) - limits.SPARE_ROWS), -1):
+        first = grid.cells[row, 0]
+        if any(grid.cells[row, 1:]) or is_number(first) or is_missing(first):
+            break
+        if grid.rows[row] - grid.rows[row - 1] > grid.rows[0] - grid.heading_row:
+            footer = grid.rows[row]
+    return footer
+
+
+def design_name(cell: str) -> str:
+    """The same name whether its accents are typed as part of the letter or after it."""
+    return unicodedata.normalize("NFC", cell)

@@ -1,0 +1,105 @@
+"""The numbers in a table's columns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jocba.errors import InputError
+from jocba.tables import numerals
+from jocba.tables.grid import Grid
+
+# Programs write the largest float for a failed run, and sums of such values overflow.
+_LARGEST = 1e300
+_BLOCK = 1 << 16
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def numbers(grid: Grid, columns: Sequence[int], padded: int | None = None) -> np.ndarray:
+    """The columns as floats under one decimal mark, with NaN where a cell says that it has no value.
+
+    Anything else that is not a finite number is refused. ``padded`` is the axis along which a design's
+    replications lie side by side with those of others, where a run of NaN at the end only fills up.
+    """
+    cells = grid.cells[:, columns]
+    mark = grid.decimal or numerals.evident_mark(_each(cells)) or _assumed_mark(grid, cells, columns)
+    parsed = (numerals.parse(cell, mark) if cell else None for cell in _each(cells))
+    values = np.fromiter((np.nan if value is None else value for value in parsed), float, cells.size)
+    values = values.reshape(cells.shape)
+    doubtful = ~(np.abs(values) <= _LARGEST) & (cells != "")
+    padding = np.zeros(cells.shape, bool) if padded is None else trailing(np.isnan(values), padded)
+    for row, column in zip(*np.nonzero(doubtful), strict=True):
+        cell = cells[row, column]
+        if not numerals.is_missing(cell) and not (padding[row, column] and cell.lower() == "nan"):
+            raise InputError(f"{grid.place(row, columns[column])}: {_fault(cell, mark)}")
+    _check_units(grid, cells, columns, np.isfinite(values) & (values != 0), padded is not None)
+    return values
+
+
+def trailing(mask: np.ndarray, axis: int) -> np.ndarray:
+    """Where the mask holds from there to the end of the axis."""
+    return np.flip(np.logical_and.accumulate(np.flip(mask, axis), axis), axis)
+
+
+def _each(cells: np.ndarray) -> Iterator[str]:
+    flat = cells.reshape(-1)
+    for start in range(0, flat.size, _BLOCK):
+        yield from flat[start : start + _BLOCK].tolist()
+
+
+def _fault(cell: str, mark: str) -> str:
+    if numerals.parse(cell, mark) is not None:
+        return f"{cell!r} is not a finite number; correct it, or write NA to skip it"
+    if numerals.is_number(cell):
+        return f"{cell!r} does not fit the decimal {_MARK_NAMES[mark]} of this table; use one decimal mark"
+    if cell.startswith("="):
+        return f"the formula {cell!r:.40} has no saved result; open the file in a spreadsheet and save it"
+    return f"{cell!r:.40} is not a number; correct it, or write NA to skip it"
+
+
+def _assumed_mark(grid: Grid, cells: np.ndarray, columns: Sequence[int]) -> str:
+    """The decimal mark where no cell proves it: the separator's usual one, unless there is cause to doubt."""
+    marked = (np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)
+    doubtful = (at for at in zip(*np.nonzero(marked), strict=True) if numerals.is_ambiguous(cells[at]))
+    if (at := next(doubtful, None)) is None:
+        return "."
+    cell, place = cells[at], grid.place(at[0], columns[at[1]])
+    mark = "." if "." in cell else ","
+    # A fixed three decimals marks every cell of a column, whereas grouping leaves 987 as it is.
+    mixed = (np.strings.isdigit(np.strings.lstrip(cells[:, marked.any(axis=0)], "+-"))).any()
+    if mark == "." and (grid.separator == "," or (grid.separator != ";" and not mixed)):
+        return mark
+    if (mark == "," and grid.separator != ";") or (mixed and (mark == ".") == (grid.separator == ";")):
+        raise InputError(
+            f"{place}: {cell!r} may have a decimal {_MARK_NAMES[mark]} or a thousands separator; "
+            "give --decimal point or --decimal comma"
+        )
+    grid.notes.append(
+        f"Read {cell!r} ({place}) with a decimal {_MARK_NAMES[mark]}. If that separates thousands, "
+        f"give --decimal {_MARK_NAMES[numerals.OTHER_MARK[mark]]}."
+    )
+    return mark
+
+
+def _check_units(
+    grid: Grid, cells: np.ndarray, columns: Sequence[int], used: np.ndarray, pooled: bool
+) -> None:
+    """12% beside 12, or dollars beside euros, cannot be compared."""
+    for sign in "%$€£¥":
+        signed = np.strings.find(cells, sign) >= 0
+        odd = used & ~signed & signed.any(axis=None if pooled else 0)
+        if odd.any():
+            row, column = np.argwhere(odd)[0]
+            raise InputError(
+                f"{grid.place(row, columns[column])}: {cells[row, column]!r} lacks the {sign} sign that other "
+                "values have; write them all in one unit"
+            )
+
+
+def require(grid: Grid, column: int, faulty: np.ndarray, rule: str) -> None:
+    """Refuse the first faulty row of a column."""
+    if faulty.any():
+        row = int(faulty.argmax())
+        cell = grid.cells[row, column]
+        raise InputError(
+            f"{grid.place(row, column)}: {rule}, but the cell is {repr(cell) if cell else 'empty'}"
+        )

@@ -1,0 +1,92 @@
+"""From an xlsx workbook to rows of cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import islice
+from typing import Any
+
+from jocba.errors import InputError, import_extra, unknown_name
+from jocba.tables import limits
+from jocba.tables.grid import Row, Sheet
+from jocba.tables.numerals import is_number
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def sheets(content: bytes, wanted: str | None) -> dict[str, Sheet]:
+    """The wanted sheet, or else every visible sheet that is not empty."""
+    with _opened(content, results=False) as formulas, _opened(content, results=True) as results:
+        titles = [sheet.title for sheet in results.worksheets if wanted or sheet.sheet_state == "visible"]
+        if wanted is not None:
+            matching = [title for title in titles if title.casefold() == wanted.casefold()]
+            if not matching:
+                raise unknown_name("sheet", wanted, titles)
+            titles = matching
+        found = {title: _sheet(formulas[title], results[title]) for title in titles}
+    return {title: sheet for title, sheet in found.items() if sheet is not None}
+
+
+@contextmanager
+def _opened(content: bytes, results: bool) -> Iterator[Any]:
+    openpyxl = import_extra("openpyxl", "xlsx", "reading a workbook")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.check("bytes", sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings():
+            # openpyxl warns about styles and extensions that it would lose on saving.
+            warnings.simplefilter("ignore")
+            with closing(openpyxl.load_workbook(io.BytesIO(content), True, data_only=results)) as book:
+                yield book
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML readers raise.
+        raise InputError(f"is not a readable xlsx workbook ({error}); save it as xlsx or CSV") from error
+
+
+def _sheet(formulas: Any, results: Any) -> Sheet | None:
+    rows: list[Row] = []
+    has_formula = has_fraction = False
+    for sheet in (formulas, results):
+        # Some programs declare a wrong size, which would cut the table short.
+        sheet.reset_dimensions()
+    size = 0
+    for number, cells in enumerate(formulas.iter_rows(), 1):
+        size += len(cells)
+        limits.check("cells", size)
+        has_formula = has_formula or any(cell.data_type == "f" for cell in cells)
+        has_fraction = has_fraction or any(isinstance(cell.value, float) for cell in cells)
+        rows.append((number, list(map(_text, cells))))
+    if has_formula:
+        for (_, texts), cells in zip(rows, results.iter_rows(), strict=True):
+            has_fraction = has_fraction or any(isinstance(cell.value, float) for cell in cells)
+            # A formula that was never calculated keeps its text, and so is refused in place of a number.
+            for position, cell in enumerate(cells):
+                if cell.value is not None or cell.data_type == "str":
+                    texts[position] = _text(cell)
+    if not any(any(texts) for _, texts in rows):
+        return None
+    return Sheet(rows, decimal="." if has_fraction else None)
+
+
+def _text(cell: Any) -> str:
+    """The value in full, with the zeros that the sheet shows, so that 01 and 1.0 stay distinct names."""
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if zeros := re.fullmatch(r"(0+)(?:\.(0+))?", cell.number_format or ""):
+        shown = f"{value:0{len(zeros[0])}.{len(zeros[2] or '')}f}"
+        if float(shown) == value and (zeros[2] is None or isinstance(value, float) or len(zeros[2]) != 3):
+            return shown
+    return repr(value)
+
+
+def has_table(sheet: Sheet) -> bool:
+    """Whether several rows hold numbers, unlike in a cover sheet."""
+    numeric = (cells for _, cells in sheet.rows if any(map(is_number, cells)))
+    return len(list(islice(numeric, 2))) == 2
