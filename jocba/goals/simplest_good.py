@@ -10,7 +10,7 @@ from jocba import checks
 from jocba.errors import InputError
 from jocba.goals.base import SubsetGoal
 from jocba.goals.boundaries import Boundary, between
-from jocba.goals.ranking import first, greatest
+from jocba.goals.ranking import first, greatest, least
 from jocba.pytrees import checked_pytree, with_fields
 
 
@@ -104,7 +104,9 @@ class SimplestGood(SubsetGoal):
     def opportunity_cost(self, means: Array, selected: Array) -> Array:
         """The distance of each wrongly included or omitted design from the boundary that it crossed."""
         roles = self.roles(means)
-        edge = self.threshold if self.top is None else greatest(means, roles.good)
+        # With ``top``, a bad design has to overtake the worst good one, and a good one the best bad one.
+        rival = jnp.where(roles.good, least(means, ~roles.good), greatest(means, roles.good))
+        edge = self.threshold if self.top is None else rival
         crossed = jnp.where(selected, ~roles.good, roles.chosen)
         cost = jnp.where(crossed, jnp.abs(means - edge), 0)
         if self.best:
