@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from jocba.goals import Best as Best
     from jocba.goals import SimplestGood as SimplestGood
     from jocba.goals import TopM as TopM
+    from jocba.montecarlo.evaluate import evaluate as evaluate
+    from jocba.montecarlo.evaluation import Evaluation as Evaluation
     from jocba.problem import Problem as Problem
 
 __version__ = "0.1.0"
@@ -23,6 +25,8 @@ _HOMES = {
     "SimplestGood": "goals",
     "TopM": "goals",
     "Problem": "problem",
+    "evaluate": "montecarlo.evaluate",
+    "Evaluation": "montecarlo.evaluation",
     "example": "examples",
 }
 

@@ -1,0 +1,88 @@
+"""What suits the device: the layout of a tile of runs, the compiler's options, and the memory to spare."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import psutil
+
+from jocba.errors import InputError
+from jocba.montecarlo.vectorise import Layout
+
+# Arrays with one entry a design and run that are alive at once, generously.
+_LIVE_ARRAYS = 48
+_MOST_DESIGNS_RUNS_LAST = 100
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    # The loop never relies on min and max to pass a NaN along.
+    "xla_cpu_enable_fast_min_max": True,
+    # Each core has its own tile, so splitting one operation among threads only adds waiting.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def threads_for(device: Any) -> int:
+    """A thread for each core; on an accelerator, one to compute while another collects."""
+    return max(1, cores() // jax.local_device_count()) if device.platform == "cpu" else 2
+
+
+def free_memory(device: Any) -> int:
+    """The bytes that work on this device may take."""
+    if device.platform != "cpu" and (statistics := device.memory_stats()):
+        return statistics["bytes_limit"] - statistics["bytes_in_use"]
+    free = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):  # a container may have less than its machine
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return free
+
+
+def require_memory(needed: float, device: Any, remedy: str) -> None:
+    free = free_memory(device)
+    if needed > free:
+        raise InputError(
+            f"this experiment needs about {needed / 2**30:,.1f} GiB of memory, "
+            f"and the limit here is {free / 2**30:,.1f} GiB; {remedy}"
+        )
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << max(int(at_most).bit_length() - 1, 0)
+
+
+def layout_for(device: Any, designs: int, simulated: bool) -> Layout:
+    """On a CPU a tile stays in the cache; on an accelerator it is as wide as the memory allows."""
+    if device.platform != "cpu":
+        share = device.memory_stats()["bytes_limit"] / (4 * threads_for(device))
+        widest = 2**12 if simulated else 2**16
+        return Layout(min(_power_of_two(share / (_LIVE_ARRAYS * 8 * designs)), widest), -1, for_cpu=False)
+    if designs > _MOST_DESIGNS_RUNS_LAST:
+        return Layout(_power_of_two(2**12 / designs), 0)
+    return Layout(64 if simulated or designs > 16 else 128, -1)
+
+
+@cache
+def compiler_options(platform: str) -> dict[str, Any]:
+    """The tuning options that this version of XLA knows. None of them is needed for a right result."""
+    if platform != "cpu":
+        return {}
+    trivial = jax.jit(lambda value: value).lower(0)
+
+    def accepts(options: dict[str, Any]) -> bool:
+        try:
+            trivial.compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    if accepts(_CPU_OPTIONS):
+        return _CPU_OPTIONS
+    return {name: value for name, value in _CPU_OPTIONS.items() if accepts({name: value})}

@@ -1,0 +1,61 @@
+"""The functions of a run, vectorised over a tile of runs and compiled once for all threads."""
+
+import threading
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import jax
+
+from jocba.montecarlo.hardware import compiler_options, require_memory, threads_for
+from jocba.montecarlo.run import Batches, Run
+from jocba.montecarlo.vectorise import Layout
+
+
+def vectorised(run: Run | Batches, layout: Layout, method: str) -> Callable[[Any, Any], Any]:
+    """A method of the run, as a jitted function of a tile's states and the shared values."""
+
+    def tile(state: Any, shared: Any) -> Any:
+        return layout.map(getattr(run, method), state, shared)
+
+    return jax.jit(tile)
+
+
+class Program:
+    """Compiles each function on first use. The lock keeps two threads from doing that twice."""
+
+    def __init__(self, run: Run | Batches, layout: Layout, device: Any) -> None:
+        self._run, self._layout, self._device = run, layout, device
+        self._compiled: dict[str, Any] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, method: str, state: Any, *shared: Any) -> Any:
+        if method not in self._compiled:
+            with self._lock:
+                if method not in self._compiled:
+                    self._compiled[method] = self._compile(method, state, shared)
+        return self._compiled[method](state, shared)
+
+    def _compile(self, method: str, state: Any, shared: Any) -> Any:
+        lowered = vectorised(self._run, self._layout, method).lower(state, shared)
+        compiled = lowered.compile(compiler_options(self._device.platform))
+        if (sizes := compiled.memory_analysis()) is not None:
+            each = sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes
+            remedy = "use fewer designs, a model or rule with smaller arrays, or dtype='float32'"
+            require_memory(each * threads_for(self._device), self._device, remedy)
+        return compiled
+
+
+_lock = threading.Lock()
+
+
+@lru_cache(maxsize=256)
+def _cached(run: Run | Batches, layout: Layout, device: Any, signature: Any) -> Program:
+    return Program(run, layout, device)
+
+
+def program_for(run: Run | Batches, layout: Layout, device: Any, world: Any) -> Program:
+    """The program for worlds of this structure. New numbers in them never recompile."""
+    leaves, structure = jax.tree.flatten(world)
+    with _lock:
+        return _cached(run, layout, device, (structure, *((leaf.shape, leaf.dtype) for leaf in leaves)))
