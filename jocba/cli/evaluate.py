@@ -27,8 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="auto, equal, ocba, chen-2000, faa, daa, aoap, optimum, levin, asa, fbkt, rinott or etss; each is "
-        f"compared with the first (default: {' '.join(_DEFAULT_PROCEDURES)})",
+        help="auto, equal, ocba, chen-2000, faa, daa, aoap, optimum, levin, asa, fbkt, rinott or etss; "
+        f"each is compared with the first (default: {' '.join(_DEFAULT_PROCEDURES)})",
     )
     add_budget_flag(parser)
     add("--runs", type=parsing.natural, default=100_000, metavar="N", help="runs (default: %(default)s)")

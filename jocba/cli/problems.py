@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Loaded:
-    """A problem, and what a document says about it: its ``about`` lines, first ``notes`` and JSON ``data``."""
+    """A problem, with the ``about`` lines, ``notes`` and JSON ``data`` that a document has for it."""
 
     problem: "Problem"
     title: str

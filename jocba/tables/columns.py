@@ -25,10 +25,13 @@ class Columns:
             set(headings.SPREADS) if set(self.given) & set(headings.SPREADS) else set()
         )
         self.roles = [None if role in taken else role for role in map(headings.role, grid.headings)]
+        for column in self.having("remark"):
+            self.roles[column] = "ignore" if self.is_text(column) or not self.filled(column) else None
         uses = Counter(column for columns in self.given.values() for column in columns)
         for role, columns in self.given.items():
             for column in columns:
-                if uses[column] > 1 and {role} - {"design", "complexity", "value", "time"}:
+                # A design's name may be its complexity, and an output its time.
+                if uses[column] > 1 and role not in ("design", "complexity", "value", "time"):
                     raise InputError(f"column {grid.title(column)} is given two roles; name each column once")
                 self.roles[column] = role
 
@@ -61,7 +64,8 @@ class Columns:
         if len(found) > 1:
             repeat = " (repeat the flag to combine them)" * (role == "design")
             raise InputError(
-                f"columns {self.titles(found)} could each hold the {role}; choose with --{role}-column{repeat}"
+                f"columns {self.titles(found)} could each hold the {role}; "
+                f"choose with --{role}-column{repeat}"
             )
         return found[0] if found else None
 

@@ -39,9 +39,10 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeError as error:
         if encoding is not None:
             raise InputError(f"is not valid {encoding} ({error}); save it as UTF-8") from None
-        text = _guessed(content, notes)
+        text = _guessed(content, getattr(error, "start", 0), notes)
     if "\0" in text:
-        raise InputError("is not a text file, or is damaged; save the table as CSV or xlsx")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"is not text, or is damaged (row {row} has a zero byte); save the table as CSV")
     for old, new in (("\ufeff", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")):
         text = text.replace(old, new)
     # DOS programs end a file with Ctrl-Z.
@@ -59,11 +60,22 @@ def _unmarked_wide(content: bytes) -> str | None:
     return _ZERO_BYTES.get(pattern)
 
 
-def _guessed(content: bytes, notes: list[str]) -> str:
+def _is_partly_utf8(sample: bytes) -> bool:
+    """As when two files are joined. Under any one code page, a design would then have two names."""
+    text = sample.decode("utf-8", "replace")
+    faults = text.count("\ufffd")
+    valid = len(re.findall("[^\0-\x7f\ufffd]", text))
+    return valid > 2 * faults or re.search("[A-Za-z][À-ÿ][A-Za-z,;\t]", text) is not None
+
+
+def _guessed(content: bytes, first_fault: int, notes: list[str]) -> str:
     from charset_normalizer import from_bytes
 
     if b"\0" in content:
-        return "\0"
+        return content.decode("latin-1")
+    if _is_partly_utf8(content[:_SAMPLE_BYTES]):
+        row = content.count(b"\n", 0, first_fault) + 1
+        raise InputError(f"row {row} is not UTF-8, although the rest is; retype it, or give --encoding")
     # The names alone, once each: among thousands of numbers any code page looks plausible.
     words = b", ".join(list(dict.fromkeys(_FOREIGN_WORD.findall(content[: 16 * _SAMPLE_BYTES])))[:200])
     chaos = {

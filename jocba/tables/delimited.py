@@ -3,7 +3,9 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 from jocba.errors import InputError
 from jocba.tables import headings, limits
@@ -59,35 +61,37 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
+class _Fit(NamedTuple):
+    """Signs of the right separator, the strongest first."""
+
+    known_headings: bool
+    splits_headings: bool  # the row above the first row of data, if there is one
+    share_of_numbers: float
+    share_of_split_rows: float
+
+
 def _detect(text: str) -> str:
     fits = {separator: _fit(text, separator) for separator in _SEPARATORS}
     best = max(fits, key=fits.__getitem__)
-    known, headed, _, splits = fits[best]
-    if not known and not headed:
+    if not fits[best].known_headings and not fits[best].splits_headings:
         spaced = _fit(text, " ")
-        if spaced[1] or (spaced[2] and not splits):
+        if spaced.share_of_split_rows > 0.5 and spaced.share_of_numbers > fits[best].share_of_numbers / 2:
             return " "
     return best
 
 
-def _fit(text: str, separator: str) -> tuple[bool, bool, float, bool]:
-    """Signs of the right separator, the strongest first.
-
-    They are: usual headings; a row of several cells just above the first row of data; the share of
-    numbers from that row on; and any row of several cells at all.
-    """
+def _fit(text: str, separator: str) -> _Fit:
     rows = []
-    try:
+    # Reading the rows in earnest reports a fault, if this separator wins.
+    with suppress(InputError):
         for _, cells in islice(_rows(text, separator), _SAMPLE_ROWS):
             if trimmed(cells[:_SAMPLE_CELLS]):
                 rows.append([cell.strip() for cell in cells[:_SAMPLE_CELLS]])
-    except InputError:
-        pass  # Reading the rows in earnest reports it, if this separator wins.
     start = next((index for index, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row))), None)
     body = [] if start is None else [cell for row in rows[start:] for cell in row if not is_missing(cell)]
-    return (
+    return _Fit(
         any(map(headings.is_known_header, rows)),
-        start is not None and start > 0 and len(rows[start - 1]) > 1,
+        start is not None and len(rows[max(start - 1, 0)]) > 1,
         sum(map(is_number, body)) / max(len(body), 1),
-        any(len(row) > 1 for row in rows),
+        sum(len(row) > 1 for row in rows) / max(len(rows), 1),
     )

@@ -23,8 +23,8 @@ TEXT = np.dtypes.StringDType()
 _BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 _BLOCK_CELLS = 1 << 16
 _SAMPLE_ROWS = 2000
-_UNIT = re.compile(r"|\(.*\)|\[.*\]|[%$€£]|m?s|sec|min|h|(second|minute|hour|day|unit)s?|k?[mg]|EUR|USD")
-_RULE = re.compile(r"|[-=:+ ]{3,}")
+_UNIT = re.compile(r"|-|\(.*\)|\[.*\]|[%$€£]|m?s|sec|min|h|(second|minute|hour|day|unit)s?|k?[mg]|EUR|USD")
+_RULE = re.compile(r"|[-=:+` ]{3,}")
 
 
 class Sheet(NamedTuple):
@@ -51,6 +51,10 @@ class Grid:
     def sample(self, column: int) -> list[str]:
         """Enough of a column to tell what kind it is."""
         return self.cells[:_SAMPLE_ROWS, column].tolist()
+
+    def spread_sample(self, column: int) -> list[str]:
+        """As many cells, from the top of the column to its bottom."""
+        return self.cells[:: len(self.cells) // _SAMPLE_ROWS + 1, column].tolist()
 
     def title(self, column: int) -> str:
         return repr(self.headings[column]) if self.headings[column] else f"number {column + 1}"
@@ -156,7 +160,11 @@ def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
     """R's write.table numbers the rows and gives that column no heading."""
     longer = len(rows) > 1 and all(len(row) == len(names) + 1 for row in rows)
     numbered = longer and headings.counts_up([row[0].strip() for row in rows])
-    return numbered and any(row[-1].strip() for row in rows) and headings.role(names[0]) != "index"
+    # With nothing but digits, the extra cell could as well come from a decimal comma.
+    plain = all(cell.strip(" -").isdecimal() for row in rows for cell in row)
+    return (
+        numbered and not plain and any(row[-1].strip() for row in rows) and headings.role(names[0]) != "index"
+    )
 
 
 def _gather(rows: Iterator[Row], width: int, heading_row: int) -> tuple[np.ndarray, np.ndarray]:
@@ -178,8 +186,8 @@ def _gather(rows: Iterator[Row], width: int, heading_row: int) -> tuple[np.ndarr
 def _fitted(number: int, cells: list[str], width: int, heading_row: int) -> list[str]:
     if (extra := trimmed(cells[width:])) and not cells[0].lstrip().startswith("# "):
         raise InputError(
-            f"row {number} has more cells than row {heading_row} has headings ({extra[-1]!r:.40} is left over); "
-            "add a heading, or put quotation marks around a name or number that holds the separator"
+            f"row {number} has more cells than row {heading_row} has headings ({extra[-1]!r:.40} is left "
+            "over); add a heading, or put quotation marks around a name or number that holds the separator"
         )
     return cells[:width] + [""] * (width - len(cells))
 

@@ -9,7 +9,7 @@ _WORDS = {
     "value": "value values output result y response observation outcome wert ergebnis valeur valor",
     "mean": "mean means avg average samplemean mu μ mittelwert moyenne media",
     "std": "std stds sd stdev stddev stdevs samplestd standarddeviation sigma σ standardabweichung stabw",
-    "variance": "variance variances var samplevariance varianz",
+    "variance": "variance variances var samplevariance s2 σ2 sigma2 varianz",
     "stderr": "se sem stderr stderror standarderror",
     "count": "n count counts replications reps runs samples samplesize nobs nreps nruns anzahl",
     "complexity": "complexity",
@@ -17,6 +17,7 @@ _WORDS = {
     "index": "index idx id no nr number row rownames rowid rownumber line replication rep repl replicate run "
     "runid runno runnumber replicationid replicationnumber repetition trial iteration iter seed obs sample "
     "day week date timestamp lauf wiederholung",
+    "remark": "remark remarks comment comments note notes status bemerkung kommentar",
     "measure": "metric variable measure kpi statistic",
     "total": "total totals grandtotal sum summe gesamt overall",
     "statistic": "min max minimum maximum median range 25 50 75",

@@ -1,15 +1,13 @@
 """Which kind of table a file holds, and in which columns. What could mean two things is refused."""
 
 import re
-from collections import Counter
-from itertools import groupby
 from typing import NamedTuple
 
 from jocba.errors import InputError
-from jocba.tables import headings
+from jocba.tables import headings, patterns
 from jocba.tables.columns import Columns
 from jocba.tables.grid import Grid
-from jocba.tables.numerals import is_missing, is_number, is_whole
+from jocba.tables.numerals import is_number
 from jocba.tables.options import ReadOptions
 
 # A table with more columns is wide or has a design a row; its columns are not examined one by one.
@@ -28,7 +26,7 @@ class Layout(NamedTuple):
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
-    if options.layout is None and not any(options.columns.values()) and _lacks_headings(grid):
+    if options.layout is None and not any(options.columns.values()) and patterns.lacks_headings(grid):
         return _headerless(grid)
     if options.layout in (None, "summary") and _is_summary_on_its_side(grid):
         grid = grid.transposed()
@@ -40,31 +38,6 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
 def is_statistic(label: str) -> bool:
     """Whether a row's label says that it sums up other rows."""
     return headings.role(label) in _STATISTICS
-
-
-def _lacks_headings(grid: Grid) -> bool:
-    """Whether the first row looks like the rows under it. Designs may well be called 1, 2 and 3."""
-    names = grid.headings[:_MOST_TO_EXAMINE]
-    numeric = [column for column, name in enumerate(names) if is_number(name)]
-    words = [column for column, name in enumerate(names) if not is_number(name) and not is_missing(name)]
-    if not numeric or not names[0] or any(headings.role(names[column]) for column in words):
-        return False
-    if any(
-        any(map(is_number, grid.sample(column)[:20])) and not _has_words(grid, column) for column in words
-    ):
-        return False
-    numerals = [names[column] for column in numeric]
-    plain = all(map(is_whole, numerals)) and 2 * sum(map(str.isdecimal, numerals)) >= len(numerals)
-    unlike = all(not all(map(is_whole, filter(is_number, grid.sample(column)))) for column in numeric)
-    padded = any(re.fullmatch(r"0\d+", name) for name in numerals)
-    if words or not plain or not (unlike or padded or (len(names) > 1 and headings.counts_up(names))):
-        return True
-    grid.notes.append(f"Took the numbers in row {grid.heading_row} for the designs' names, not for outputs.")
-    return False
-
-
-def _has_words(grid: Grid, column: int) -> bool:
-    return any(not is_number(cell) and not is_missing(cell) for cell in grid.sample(column)[:20])
 
 
 def _headerless(grid: Grid) -> Layout:
@@ -102,15 +75,15 @@ def _kind(columns: Columns) -> str:
             return "summary"
         if "design" not in columns.given and (len(others) > 1 or not columns.is_text(first)):
             raise InputError(
-                f"column {columns.grid.title(first)} could name the designs or the replications; give --layout "
-                "wide (one column a design) or --layout rows (one row a design), or name a --value-column"
+                f"column {columns.grid.title(first)} could name the designs or the replications; give "
+                "--layout wide (one column a design), --layout rows (one row a design) or --value-column"
             )
     return "long"
 
 
 def _text_columns(columns: Columns) -> list[int]:
     examined = columns.lacking("ignore", "measure")[:_MOST_TO_EXAMINE]
-    # Row labels such as dates are text too, but an unnamed first column may well hold the designs.
+    # Labels under Date or Run are text too, but an unnamed column may well hold the designs.
     return [
         column
         for column in examined
@@ -144,43 +117,39 @@ def _has_summary(columns: Columns) -> bool:
 
 
 def _numeric_kind(columns: Columns, candidates: list[int]) -> str:
-    """Among numbers alone, tell a column of designs numbered 1, 1, 2, 2 from a column of outputs."""
-    grid = columns.grid
+    """Among numbers alone, a column is a design's outputs unless it looks like something else."""
     if columns.having("value", "mean"):
         candidates = columns.lacking("ignore")
-    for column in candidates if 1 < len(candidates) <= _MOST_TO_EXAMINE else ():
-        if columns.roles[column] != "value" and _looks_like_labels(columns, column, candidates):
-            if columns.having("value") and len(candidates) == 2 and columns.roles[column] is None:
+    examined = candidates if 1 < len(candidates) <= _MOST_TO_EXAMINE else []
+    for column in examined:
+        if columns.roles[column] != "value" and patterns.looks_like_labels(columns.grid, column, candidates):
+            numbered = any(patterns.counts_within(columns.grid, at, column) for at in columns.having("index"))
+            if columns.roles[column] is None and (
+                numbered or (columns.having("value") and len(candidates) == 2)
+            ):
                 return "long"
-            raise InputError(
-                f"column {grid.title(column)} repeats a few values, as the designs of a long table do; name it "
-                "with --design-column, or give --layout wide if every column is a design"
-            )
+            raise _perhaps_no_design(columns, column, "repeats a few values, like names", "design")
     if columns.having("value") and len(columns.lacking("index", "ignore")) > 1:
-        raise InputError(
-            f"has a column {columns.titles(columns.having('value'))} but none that names the designs; name it "
-            "with --design-column, or give --layout wide if every column is a design"
-        )
-    for column in candidates[:1]:
-        cells = [cell for cell in grid.sample(column) if not is_statistic(cell)]
-        if len(cells) > 3 and len(candidates) > 1 and column == 0 and headings.counts_up(cells):
-            raise InputError(
-                f"column {grid.title(column)} counts 1, 2, 3 like row numbers; drop it with --ignore-column, "
-                "or give --layout wide if it is a design"
-            )
+        raise _perhaps_no_design(columns, columns.having("value")[0], "has no names beside it", "design")
+    # Among A, B and C, or plan1 and plan2, no column is the odd one out.
+    alike = len({re.sub(r"\d+|\b[A-Z]\b", "", columns.grid.headings[column]) for column in examined}) == 1
+    for column in () if alike else examined:
+        cells = [cell for cell in columns.grid.sample(column) if not is_statistic(cell)]
+        if columns.roles[column] != "index" and len(cells) > 2 and headings.counts_up(cells):
+            raise _perhaps_no_design(columns, column, "counts 1, 2, 3 like row numbers", "ignore")
+        if columns.roles[column] == "time":
+            raise _perhaps_no_design(columns, column, "may not hold outputs", "ignore")
+    for column in columns.having("index"):
+        if patterns.is_whole_column(columns.filled(column)) and not _numbers_rows(columns, column):
+            raise _perhaps_no_design(columns, column, "may hold row numbers or outputs", "ignore")
     return "wide"
 
 
-def _looks_like_labels(columns: Columns, column: int, candidates: list[int]) -> bool:
-    cells = columns.grid.sample(column)
-    counts = Counter(cells)
-    if len(counts) < 2 or len(counts) > len(cells) / 2 or any(map(is_missing, counts)):
-        return False
-    in_order = len(list(groupby(cells))) == len(counts) or cells[len(counts) :] == cells[: -len(counts)]
-    if in_order and len(cells) >= 10 and min(counts.values()) > 2:
-        return True
-    richest = max(len(set(columns.grid.sample(other))) for other in candidates)
-    return richest >= (1.5 if in_order else 3) * len(counts) and richest >= 0.6 * len(cells)
+def _perhaps_no_design(columns: Columns, column: int, doubt: str, role: str) -> InputError:
+    remedy = "name the designs' column with --design-column" if role == "design" else "give --ignore-column"
+    return InputError(
+        f"column {columns.grid.title(column)} {doubt}; {remedy}, or --layout wide if it is a design"
+    )
 
 
 def _design_columns(columns: Columns, fallback: list[int]) -> list[int]:
@@ -202,7 +171,11 @@ def _summary(columns: Columns) -> Layout:
 
 
 def _long(columns: Columns) -> Layout:
-    labels = _design_columns(columns, [column for column in columns.having(None) if columns.repeats(column)])
+    unnamed = columns.having(None)[:_MOST_TO_EXAMINE]
+    repeating = [column for column in unnamed if columns.repeats(column)]
+    everything = columns.lacking("ignore")[:_MOST_TO_EXAMINE]
+    likely = [column for column in repeating if patterns.looks_like_labels(columns.grid, column, everything)]
+    labels = _design_columns(columns, likely or repeating)
     if not labels:
         raise InputError("has no column that names the designs; name one with --design-column")
     candidates = columns.having("value")
@@ -215,20 +188,15 @@ def _long(columns: Columns) -> Layout:
             column for column in candidates if column not in columns.given.get("time", ())
         ] or candidates
         outputs = [
-            column for column in candidates if not _counts_replications(columns.grid, column, labels[0])
+            column
+            for column in candidates
+            if not patterns.counts_replications(columns.grid, column, labels[0])
         ]
         candidates = outputs or candidates
     value = columns.one("value", candidates)
     if value is None:
         raise InputError("has no column of outputs; add one, or name it with --value-column")
     return Layout("long", columns, labels, [value])
-
-
-def _counts_replications(grid: Grid, column: int, design: int) -> bool:
-    by_design: dict[str, list[str]] = {}
-    for name, cell in zip(grid.sample(design), grid.sample(column), strict=True):
-        by_design.setdefault(name, []).append(cell)
-    return headings.counts_up(grid.sample(column)) or all(map(headings.counts_up, by_design.values()))
 
 
 def _rows(columns: Columns) -> Layout:
@@ -242,7 +210,7 @@ def _rows(columns: Columns) -> Layout:
 def _wide(columns: Columns) -> Layout:
     grid = columns.grid
     kept = columns.lacking("ignore")
-    labels = [column for column in columns.having("index") if _could_number_rows(columns, column)]
+    labels = [column for column in columns.having("index") if _numbers_rows(columns, column)]
     if kept and kept[0] not in labels and columns.is_text(kept[0]):
         labels.insert(0, kept[0])
     values = sorted(set(kept) - set(labels))
@@ -256,13 +224,11 @@ def _wide(columns: Columns) -> Layout:
     return Layout("wide", columns, labels, values)
 
 
-def _could_number_rows(columns: Columns, column: int) -> bool:
-    """A design may be called Run or Sample, but then its cells are not distinct whole numbers."""
-    cells = list(filter(is_number, columns.filled(column)))
-    is_first = column == 0 or columns.roles[column - 1] == "index"
-    if is_first and all(map(is_whole, cells)):
-        return True
-    named = bool(columns.grid.headings[column])
-    if named and cells and all(map(is_whole, cells)) and not headings.counts_up(cells):
-        return columns.grid.headings[column].lower() == "seed"
-    return named and (not cells or headings.counts_up(cells))
+def _numbers_rows(columns: Columns, column: int) -> bool:
+    """For a column with a heading such as Run or Day, which could also be a design's name."""
+    heading, cells = columns.grid.headings[column].lower(), columns.filled(column)
+    if not heading and column > 0 and columns.roles[column - 1] != "index":
+        return False
+    if not heading or heading.startswith("unnamed") or heading == "seed":
+        return not any(map(is_number, cells)) or patterns.is_whole_column(cells)
+    return patterns.could_number_rows(cells)

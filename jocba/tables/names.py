@@ -52,8 +52,8 @@ def heading_names(grid: Grid, columns: Sequence[int]) -> tuple[str, ...]:
         name = design_name(grid.headings[column])
         if seen.setdefault(name, column) != column:
             raise InputError(
-                f"columns {seen[name] + 1} and {column + 1} are both called {name!r} in row {grid.heading_row}; "
-                "give each design its own name"
+                f"columns {seen[name] + 1} and {column + 1} are both called {name!r} "
+                f"in row {grid.heading_row}; give each design its own name"
             )
     return tuple(seen)
 

@@ -35,6 +35,8 @@ def read_long(layout: Layout) -> Designs:
         grid.notes.append(
             f"Column {grid.title(unused[0])} is not used. For a budget in time, give --time-column."
         )
+    for column in set(columns.having("count")) - {value}:
+        grid.notes.append(f"Column {grid.title(column)} is not used: each row counts as one replication.")
     return Designs(names, *moments(outputs, codes, len(names)), complexity, times)
 
 
@@ -134,8 +136,8 @@ def _check_pooling(layout: Layout, grid: Grid, codes: np.ndarray) -> None:
             continue
         if layout.columns.roles[column] == "measure":
             raise InputError(
-                f"column {grid.title(column)} says that the outputs measure different things; keep the rows of "
-                "one, or pool them all with --ignore-column"
+                f"column {grid.title(column)} says that the outputs measure different things; keep the "
+                "rows of one, or pool them all with --ignore-column"
             )
         grid.notes.append(
             f"Rows that differ in column {grid.title(column)} are pooled. If it tells designs apart, give "

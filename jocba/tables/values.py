@@ -68,7 +68,7 @@ def _assumed_mark(grid: Grid, cells: np.ndarray, columns: Sequence[int]) -> str:
     mixed = (np.strings.isdigit(np.strings.lstrip(cells[:, marked.any(axis=0)], "+-"))).any()
     if mark == "." and (grid.separator == "," or (grid.separator != ";" and not mixed)):
         return mark
-    if (mark == "," and grid.separator != ";") or (mixed and (mark == ".") == (grid.separator == ";")):
+    if (mark == "," and grid.separator != ";") or (mark == "." and mixed):
         raise InputError(
             f"{place}: {cell!r} may have a decimal {_MARK_NAMES[mark]} or a thousands separator; "
             "give --decimal point or --decimal comma"
@@ -90,8 +90,8 @@ def _check_units(
         if odd.any():
             row, column = np.argwhere(odd)[0]
             raise InputError(
-                f"{grid.place(row, columns[column])}: {cells[row, column]!r} lacks the {sign} sign that other "
-                "values have; write them all in one unit"
+                f"{grid.place(row, columns[column])}: {cells[row, column]!r} lacks the {sign} sign that "
+                "other values have; write them all in one unit"
             )
 
 
