@@ -31,7 +31,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         f"each is compared with the first (default: {' '.join(_DEFAULT_PROCEDURES)})",
     )
     add_budget_flag(parser)
-    add("--runs", type=parsing.natural, default=100_000, metavar="N", help="runs (default: %(default)s)")
+    add(
+        "--runs",
+        type=parsing.natural,
+        metavar="N",
+        help="runs (default: 100000, or as many as --stderr needs)",
+    )
     add("--stderr", type=parsing.positive, metavar="E", help="stop early at this standard error of PCS")
     add("--seed", type=parsing.whole, default=0, metavar="N", help="the same seed gives the same result")
     add("--n0", type=parsing.positive, metavar="N", help="a design's pilot (default: the example's, or 3)")

@@ -12,9 +12,10 @@ from jocba.reporting.document import Column, Plot, Table
 from jocba.reporting.plots import evaluation_curves
 
 if TYPE_CHECKING:
+    from jocba.montecarlo.evaluation import Evaluation
     from jocba.problem import Problem
 
-Results = Mapping[str, Any]
+Results = Mapping[str, "Evaluation"]
 
 _FIELDS = ("pcs", "stderr", "difference", "difference_stderr", "eoc", "spent")
 # Standard errors by which a paired difference must exceed 0 before the answer calls it one.
@@ -25,9 +26,9 @@ def rows(results: Results) -> list[dict[str, Any]]:
     """One for each budget and procedure, by rising budget. A procedure that sets its own has None."""
     found = [
         {
-            "budget": _budget(result, index),
+            "budget": _budget(float(result.budgets[index])),
             "procedure": name,
-            **{field: _entry(getattr(result, field), index) for field in _FIELDS},
+            **{field: float(getattr(result, field)[index]) for field in _FIELDS},
             "runs": int(result.runs),
             "counts": result.counts[index],
         }
@@ -37,13 +38,8 @@ def rows(results: Results) -> list[dict[str, Any]]:
     return sorted(found, key=lambda row: row["budget"] or math.inf)
 
 
-def _entry(values: Any, index: int) -> float | None:
-    return None if values is None or not np.isfinite(values[index]) else float(values[index])
-
-
-def _budget(result: Any, index: int) -> float | None:
-    budget = _entry(result.budgets, index)
-    return int(budget) if budget is not None and budget.is_integer() else budget
+def _budget(budget: float) -> float | None:
+    return None if math.isinf(budget) else int(budget) if budget.is_integer() else budget
 
 
 def _last_rows(results: Results) -> list[dict[str, Any]]:
@@ -63,12 +59,11 @@ def answer(results: Results) -> list[str]:
     if budgeted:
         best = max(budgeted, key=lambda row: row["pcs"])
         lead = f"{best['procedure']} leads: it" if len(budgeted) > 1 else best["procedure"]
-        sentence = f"At budget {formats.amount(best['budget'])}, {lead} {_success(best)}."
-        if best is not first and first["budget"] is not None and best["difference"] is not None:
+        sentences.append(f"At budget {formats.amount(best['budget'])}, {lead} {_success(best)}.")
+        if best is not first:
             gain, error = best["difference"], best["difference_stderr"]
             doubt = "" if gain > _CLEAR * error else ", which may be chance"
-            sentence += f" That is {gain:.4f} ± {error:.4f} more than {first['procedure']}{doubt}."
-        sentences.insert(0, sentence)
+            sentences.append(f"That is {gain:.4f} ± {error:.4f} more than {first['procedure']}{doubt}.")
     return sentences
 
 

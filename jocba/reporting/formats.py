@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import Context, Decimal
 from itertools import islice
 
 # Control characters, line separators, direction overrides and lone surrogates.
@@ -41,7 +41,10 @@ def from_log(logarithm: float, digits: int = 4) -> str:
     """
     if logarithm > -700 or logarithm == -math.inf:
         return significant(math.exp(logarithm), digits)
-    decades = Decimal(logarithm) / Decimal(10).ln()
+    if logarithm < -1e15:
+        return f"10^{logarithm / math.log(10):.{digits - 1}e}"
+    precise = Context(prec=40)
+    decades = precise.divide(Decimal(logarithm), precise.ln(10))
     exponent = math.floor(decades)
     mantissa, carry = f"{10 ** float(decades - exponent):.{digits - 1}e}".split("e")
     return f"{mantissa}e{exponent + int(carry)}"

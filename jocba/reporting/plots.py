@@ -164,8 +164,7 @@ def evaluation_curves(axes: Any, evaluations: Mapping[str, Any]) -> None:
     """1 − PCS of each result of ``jocba.evaluate``, with its 95% band, against the budget."""
     for index, (name, result) in enumerate(evaluations.items()):
         # A procedure that sets its own budget stands at what it spent.
-        budgets = result.spent if result.budgets is None else result.budgets
-        budgets = np.where(np.isfinite(budgets), budgets, result.spent)
+        budgets = np.where(np.isfinite(result.budgets), result.budgets, result.spent)
         error_curve(axes, budgets, 1 - np.asarray(result.pcs), name, index, result.stderr)
     legend(axes)
 
@@ -183,6 +182,7 @@ def least_budget_curves(
     axes.set(
         xlabel=f"Target {measure}", ylabel="Least budget", xlim=(-0.5, len(targets) - 0.5), ylim=(0, None)
     )
+    _separate(axes, len(targets))
     legend(axes)
 
 
@@ -209,4 +209,12 @@ def design_ticks(axes: Any, names: Sequence[str]) -> None:
     slant = {"rotation": 40, "ha": "right"} if max(map(len, texts)) * len(texts) > 50 else {}
     axes.set_xticks(range(len(texts)), texts, **slant)
     axes.set(xlabel="Design", xlim=(-0.5, len(texts) - 0.5))
+    _separate(axes, len(texts))
+
+
+def _separate(axes: Any, groups: int) -> None:
+    """Grid lines between the groups of markers, not through them."""
     axes.grid(False, axis="x")
+    axes.set_xticks(np.arange(groups - 1) + 0.5, minor=True)
+    axes.tick_params(axis="x", which="minor", length=0)
+    axes.grid(True, axis="x", which="minor")

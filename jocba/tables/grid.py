@@ -21,7 +21,7 @@ Row = tuple[int, list[str]]
 # Holds a short cell in 16 bytes, where a Python string takes about 60.
 TEXT = np.dtypes.StringDType()
 _BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
-_BLOCK_CELLS = 1 << 16
+_BLOCK_CELLS = 1 << 11
 _SAMPLE_ROWS = 2000
 _UNIT = re.compile(r"|-|\(.*\)|\[.*\]|[%$€£]|m?s|sec|min|h|(second|minute|hour|day|unit)s?|k?[mg]|EUR|USD")
 _RULE = re.compile(r"|[-=:+` ]{3,}")

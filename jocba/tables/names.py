@@ -21,8 +21,11 @@ def names_by_row(grid: Grid, columns: Sequence[int]) -> tuple[tuple[str, ...], n
     codes = np.empty(len(grid.cells), np.int32)
     for start in range(0, len(codes), _BLOCK):
         parts = [grid.cells[start : start + _BLOCK, column].tolist() for column in columns]
-        cells = map(design_name, parts[0] if len(parts) == 1 else map(" / ".join, zip(*parts, strict=True)))
-        codes[start : start + _BLOCK] = [positions.setdefault(cell, len(positions)) for cell in cells]
+        cells = parts[0] if len(parts) == 1 else list(map(" / ".join, zip(*parts, strict=True)))
+        found = {
+            cell: positions.setdefault(design_name(cell), len(positions)) for cell in dict.fromkeys(cells)
+        }
+        codes[start : start + _BLOCK] = [found[cell] for cell in cells]
         limits.check("designs", len(positions))
     if not positions:
         raise InputError(f"has headings in row {grid.heading_row} but no designs under them")

@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing", "-", "–", "—", "."])
+UNITS = "%$€£¥"
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _SPACING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -54,11 +56,20 @@ def parse(cell: str, mark: str) -> float | None:
     return value / 100 if "%" in cell else value
 
 
+def parse_all(cells: Sequence[str], mark: str) -> Sequence[float | None]:
+    """``parse`` for each cell, several times faster if all are plain numbers."""
+    text = "\0".join(cells)
+    if OTHER_MARK[mark] not in text and "_" not in text:
+        with suppress(ValueError):
+            return list(map(float, text.replace(",", ".").split("\0")))
+    return [parse(cell, mark) if cell else None for cell in cells]
+
+
 def _bare(cell: str) -> str:
     """Without a currency or percent sign at either end."""
     text = cell.translate(_SPACING)
     sign = text[:1] if text[:1] in ("+", "-") else ""
-    return sign + text[len(sign) :].strip("%$€£¥ ")
+    return sign + text[len(sign) :].strip(f"{UNITS} ")
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -69,7 +80,7 @@ def is_ambiguous(cell: str) -> bool:
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number under only one of the two."""
     for cell in cells:
-        if ("." in cell or "," in cell) and not _AMBIGUOUS.fullmatch(cell):
+        if not _AMBIGUOUS.fullmatch(cell):
             marks = [mark for mark in ".," if parse(cell, mark) is not None]
             if len(marks) == 1:
                 return marks[0]

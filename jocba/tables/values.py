@@ -10,7 +10,7 @@ from jocba.tables.grid import Grid
 
 # Programs write the largest float for a failed run, and sums of such values overflow.
 _LARGEST = 1e300
-_BLOCK = 1 << 16
+_BLOCK = 1 << 12
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -21,10 +21,9 @@ def numbers(grid: Grid, columns: Sequence[int], padded: int | None = None) -> np
     replications lie side by side with those of others, where a run of NaN at the end only fills up.
     """
     cells = grid.cells[:, columns]
-    mark = grid.decimal or numerals.evident_mark(_each(cells)) or _assumed_mark(grid, cells, columns)
-    parsed = (numerals.parse(cell, mark) if cell else None for cell in _each(cells))
-    values = np.fromiter((np.nan if value is None else value for value in parsed), float, cells.size)
-    values = values.reshape(cells.shape)
+    mark = grid.decimal or numerals.evident_mark(_marked(cells)) or _assumed_mark(grid, cells, columns)
+    parsed = [np.array(numerals.parse_all(block, mark), float) for block in _blocks(cells)]
+    values = np.concatenate([[], *parsed]).reshape(cells.shape)
     doubtful = ~(np.abs(values) <= _LARGEST) & (cells != "")
     padding = np.zeros(cells.shape, bool) if padded is None else trailing(np.isnan(values), padded)
     for row, column in zip(*np.nonzero(doubtful), strict=True):
@@ -40,10 +39,13 @@ def trailing(mask: np.ndarray, axis: int) -> np.ndarray:
     return np.flip(np.logical_and.accumulate(np.flip(mask, axis), axis), axis)
 
 
-def _each(cells: np.ndarray) -> Iterator[str]:
+def _blocks(cells: np.ndarray) -> Iterator[list[str]]:
     flat = cells.reshape(-1)
-    for start in range(0, flat.size, _BLOCK):
-        yield from flat[start : start + _BLOCK].tolist()
+    return (flat[start : start + _BLOCK].tolist() for start in range(0, flat.size, _BLOCK))
+
+
+def _marked(cells: np.ndarray) -> Iterator[str]:
+    return (cell for block in _blocks(cells) for cell in block if "." in cell or "," in cell)
 
 
 def _fault(cell: str, mark: str) -> str:
@@ -84,7 +86,8 @@ def _check_units(
     grid: Grid, cells: np.ndarray, columns: Sequence[int], used: np.ndarray, pooled: bool
 ) -> None:
     """12% beside 12, or dollars beside euros, cannot be compared."""
-    for sign in "%$€£¥":
+    texts = map("".join, _blocks(cells))
+    for sign in sorted({sign for text in texts for sign in numerals.UNITS if sign in text}):
         signed = np.strings.find(cells, sign) >= 0
         odd = used & ~signed & signed.any(axis=None if pooled else 0)
         if odd.any():
