@@ -14,6 +14,7 @@ from importlib import import_module
 
 from jocba import __version__
 from jocba.cli import outputs
+from jocba.cli.cache import release_compilation_cache
 from jocba.cli.parsing import Parser
 from jocba.errors import InputError, MissingExtraError, unknown_name
 from jocba.reporting.document import Document
@@ -86,6 +87,9 @@ def _run(args: Namespace) -> Document:
     """The library's warnings become notes, so that they reach every kind of output."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("default", category=UserWarning)
-        document: Document = args.run_command(args)
+        try:
+            document: Document = args.run_command(args)
+        finally:
+            release_compilation_cache()
     notes = [*document.notes, *(str(warning.message) for warning in caught)]
     return replace(document, notes=list(dict.fromkeys(notes)))
