@@ -8,13 +8,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jocba.allocation.closed_form import adaptive_threshold as adaptive_threshold
+    from jocba.allocation.closed_form import allocate as allocate
+    from jocba.allocation.counts import to_counts as to_counts
+    from jocba.allocation.solve import ConvergenceWarning as ConvergenceWarning
+    from jocba.allocation.solve import Solution as Solution
+    from jocba.allocation.solve import solve as solve
+    from jocba.analysis.compare import compare as compare
+    from jocba.analysis.comparison import Comparison as Comparison
+    from jocba.analysis.least_budget import least_budget as least_budget
     from jocba.errors import InputError as InputError
     from jocba.examples import example as example
     from jocba.goals import Best as Best
     from jocba.goals import SimplestGood as SimplestGood
     from jocba.goals import TopM as TopM
+    from jocba.live.replication import SimulationError as SimulationError
+    from jocba.live.select import select as select
+    from jocba.live.selection import Selection as Selection
+    from jocba.live.selector import Selector as Selector
     from jocba.montecarlo.evaluate import evaluate as evaluate
     from jocba.montecarlo.evaluation import Evaluation as Evaluation
+    from jocba.objectives.public import apcs as apcs
+    from jocba.objectives.public import chernoff as chernoff
+    from jocba.objectives.public import pcs as pcs
     from jocba.problem import Problem as Problem
 
 __version__ = "0.1.0"
@@ -28,6 +44,22 @@ _HOMES = {
     "evaluate": "montecarlo.evaluate",
     "Evaluation": "montecarlo.evaluation",
     "example": "examples",
+    "Selector": "live.selector",
+    "select": "live.select",
+    "Selection": "live.selection",
+    "SimulationError": "live.replication",
+    "apcs": "objectives.public",
+    "pcs": "objectives.public",
+    "chernoff": "objectives.public",
+    "allocate": "allocation.closed_form",
+    "adaptive_threshold": "allocation.closed_form",
+    "to_counts": "allocation.counts",
+    "solve": "allocation.solve",
+    "Solution": "allocation.solve",
+    "ConvergenceWarning": "allocation.solve",
+    "compare": "analysis.compare",
+    "Comparison": "analysis.comparison",
+    "least_budget": "analysis.least_budget",
 }
 
 __all__ = list(_HOMES)

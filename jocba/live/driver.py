@@ -1,0 +1,126 @@
+"""Drives a study to its end, stage by stage, with or without a journal.
+
+A stage is planned only from whole earlier stages, and its outputs count in a fixed order. So the result
+depends neither on which replication finishes first nor on where a run was stopped and resumed.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from jocba.live.journal import Journal, Record
+from jocba.live.replication import Seeds, SimulationError, Task
+from jocba.live.selection import Selection
+from jocba.live.study import Study, in_turns
+from jocba.live.workers import Workers
+
+# By default a stage adds a tenth to the replications so far, within these bounds.
+_LEAST_STAGE, _LARGEST_STAGE = 8, 10**6
+
+
+class Numbering:
+    """Which replications of each design are taken. A stopped stage leaves gaps, which are filled first."""
+
+    def __init__(self, designs: int) -> None:
+        self._first_free = [0] * designs
+        self._beyond_gap: set[tuple[int, int]] = set()
+
+    def claim(self, design: int, replication: int) -> bool:
+        """Take a replication, and say whether it was free."""
+        if replication < self._first_free[design] or (design, replication) in self._beyond_gap:
+            return False
+        self._beyond_gap.add((design, replication))
+        while (pair := (design, self._first_free[design])) in self._beyond_gap:
+            self._beyond_gap.remove(pair)
+            self._first_free[design] += 1
+        return True
+
+    def take(self, design: int) -> int:
+        replication = self._first_free[design]
+        self.claim(design, replication)
+        return replication
+
+
+class Driver:
+    def __init__(self, study: Study, seeds: Seeds, batch: int | None, journal: Journal | None) -> None:
+        self._study, self._seeds, self._batch, self._journal = study, seeds, batch, journal
+        self._numbering = Numbering(len(study.roster))
+        self._stage = 0
+        self._finished: list[Record] = []  # of the current stage; they count when it closes
+        self.resumed = 0
+
+    def run(self, workers: Workers, progress: bool) -> Selection:
+        """Ctrl-C gives the result so far, unless there is none."""
+        if self._journal is not None:
+            self._resume(self._journal.records())
+        try:
+            self._run_stages(workers, progress)
+        except SimulationError as error:
+            self._close_stage()
+            error.result = self._study.result()
+            raise
+        except KeyboardInterrupt:
+            self._close_stage()
+            if not self._study.tally.counts.any():
+                raise
+            result = self._study.result()
+            note = "The run was interrupted; this is the result so far."
+            return replace(result, interrupted=True, notes=(note, *result.notes))
+        return self._study.result()
+
+    def _resume(self, records: Iterable[Record]) -> None:
+        """The last recorded stage stays open, since it may have been stopped on the way."""
+        for task, outcome in records:
+            if not self._numbering.claim(task.design, task.replication):
+                continue
+            if task.stage > self._stage:
+                self._close_stage()
+                self._study.close_stage()
+                self._stage = task.stage
+            self._finished.append((task, outcome))
+            self.resumed += 1
+
+    def _run_stages(self, workers: Workers, progress: bool) -> None:
+        study = self._study
+        unit, done = "time" if study.timed else "run", study.tally.used().sum() + self._cost(self._finished)
+        options = {"unit": unit, "unit_scale": study.timed, "delay": 1, "leave": False}
+        with tqdm(total=max(study.budget, done), initial=done, disable=not progress, **options) as bar:
+
+            def keep(records: list[Record]) -> None:
+                if self._journal is not None:
+                    self._journal.append(records)
+                self._finished += records
+                bar.update(min(self._cost(records), max(study.budget - bar.n, 0)))
+
+            while (added := study.plan(self._stage_size())).any() or self._finished:
+                workers.run(self._tasks(added), keep)
+                self._close_stage()
+                self._stage += 1
+
+    def _cost(self, records: list[Record]) -> float:
+        return sum(outcome.time for _, outcome in records) if self._study.timed else len(records)
+
+    def _stage_size(self) -> int:
+        study, finished = self._study, int(self._study.tally.counts.sum())
+        if study.timed and not finished:
+            return len(study.roster)  # Learn what a replication costs before ordering the whole pilot.
+        if pilot := study.pilot_left():
+            return min(pilot, _LARGEST_STAGE)
+        return self._batch or min(max(finished // 10, _LEAST_STAGE), _LARGEST_STAGE)
+
+    def _tasks(self, added: np.ndarray) -> Iterator[Task]:
+        """The stage's replications that the journal lacks. Those that it has count even if not planned."""
+        recorded = np.bincount([task.design for task, _ in self._finished], minlength=len(added))
+        lacking = max(added.sum() - len(self._finished), 0)
+        for design in in_turns(np.maximum(added - recorded, 0))[:lacking]:
+            replication = self._numbering.take(design)
+            yield Task(self._stage, design, replication, self._seeds(design, replication))
+
+    def _close_stage(self) -> None:
+        # Records leave the list one by one, so that Ctrl-C cannot have any counted twice.
+        self._finished.sort(key=lambda record: record[0].replication, reverse=True)
+        while self._finished:
+            task, (value, time) = self._finished.pop()
+            self._study.tally.add(task.design, [value], time)

@@ -1,0 +1,117 @@
+"""The state of one selection, with designs known by position. ``Selector`` and ``select`` both drive it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jocba import checks
+from jocba.errors import InputError
+from jocba.goals import Goal
+from jocba.live.judge import judge, verdict
+from jocba.live.planner import Planner
+from jocba.live.roster import Roster
+from jocba.live.selection import Selection
+from jocba.live.tally import Tally
+from jocba.problem import check_goal
+
+MOST_AT_ONCE = 10**7
+MOST_REPLICATIONS = 10**12
+
+
+def checked_batch(name: str, size: Any) -> int:
+    size = checks.whole(name, size, least=1)
+    if size > MOST_AT_ONCE:
+        raise InputError(f"{name} is {size:,}; the limit is {MOST_AT_ONCE:,} replications at a time")
+    return size
+
+
+class Study:
+    def __init__(
+        self,
+        designs: Any,
+        budget: Any,
+        goal: Goal,
+        procedure: Any,
+        n0: Any,
+        maximize: bool,
+        timed: bool,
+        confidence: Any,
+    ) -> None:
+        self.roster = Roster(designs)
+        check_goal(goal, len(self.roster))
+        self.goal, self.maximize, self.timed = goal, bool(maximize), bool(timed)
+        self.n0 = checks.whole("n0", n0, least=2)
+        if self.n0 * len(self.roster) > MOST_REPLICATIONS:
+            raise InputError(
+                f"n0 is {self.n0:,}; the pilot passes the limit of {MOST_REPLICATIONS:,} replications"
+            )
+        self.target = None if confidence is None else float(checks.number("confidence", confidence))
+        if self.target is not None and not 0 < self.target < 1:
+            raise InputError(f"confidence is {self.target:g}; it must be between 0 and 1, such as 0.95")
+        self.tally = Tally(len(self.roster), self.timed)
+        self.failures = np.zeros(len(self.roster), np.int64)
+        self._planner = Planner(procedure, goal, self.maximize, self.timed)
+        self.budget = self.checked_budget(budget)
+
+    def checked_budget(self, budget: Any) -> float:
+        if self.timed:
+            return float(checks.number("budget", budget, positive=True))
+        budget, designs = checks.whole("budget", budget), len(self.roster)
+        if budget < self.n0 * designs:
+            raise InputError(
+                f"a budget of {budget} cannot pay for the pilot of {self.n0} on each of {designs} designs; "
+                f"the least budget that works is {self.n0 * designs}"
+            )
+        if budget > MOST_REPLICATIONS:
+            raise InputError(f"budget is {budget:,}; the limit is {MOST_REPLICATIONS:,} replications")
+        return budget
+
+    def pilot_left(self) -> int:
+        """The replications of the pilot that have not been handed out."""
+        return int(np.maximum(self.n0 - self.tally.counts - self.tally.pending, 0).sum())
+
+    def close_stage(self) -> None:
+        """Do what planning the next stage would, when that stage is already known from a journal."""
+        if not self.pilot_left():
+            self._planner.remember(self.tally, self.budget)
+
+    def confident(self) -> bool:
+        """Whether the pilot is over and the target confidence is reached."""
+        if self.target is None or self.tally.counts.min() < self.n0:
+            return False
+        return bool(verdict(self.tally, self.goal, self.maximize).confidence >= self.target)
+
+    def plan(self, size: int) -> np.ndarray:
+        """At most ``size`` more replications: of the pilot while it lasts, and then of the procedure."""
+        if self.pilot_left():
+            return self._planner.pilot(self.tally, self.n0, size, self.budget)
+        return self._planner.stage(self.tally, 0 if self.confident() else size, self.budget)
+
+    def finished(self) -> bool:
+        if self.tally.pending.any():
+            return False
+        if self.budget - self.tally.used().sum() >= self.tally.costs().max():
+            return self.confident()
+        return not self.plan(1).any()
+
+    def result(self) -> Selection:
+        selection = judge(self.roster.designs, self.tally, self.goal, self.maximize, self.failures)
+        notes = list(selection.notes)
+        if self.finished():
+            if self.pilot_left():
+                notes.append(f"The budget ran out before every design had its pilot of {self.n0}.")
+            if self.target is not None and selection.confidence < self.target:
+                notes.append(f"The budget ran out before the confidence reached {100 * self.target:g}%.")
+        return replace(selection, notes=tuple(notes))
+
+
+def in_turns(added: np.ndarray) -> list[int]:
+    """The position of a design for each replication, with the designs taking turns.
+
+    >>> in_turns(np.array([1, 0, 3, 2]))
+    [0, 2, 3, 2, 3, 2]
+    """
+    positions = np.repeat(np.arange(len(added)), added)
+    turns = np.arange(len(positions)) - (added.cumsum() - added)[positions]
+    return positions[np.argsort(turns, kind="stable")].tolist()

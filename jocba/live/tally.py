@@ -1,0 +1,96 @@
+"""The running statistics of the replications that have come in, and the count of those still out."""
+
+from array import array
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jocba.procedures.estimates import updated
+
+_LEAST_CHUNK = 256
+
+Moments = tuple[Array, Array, Array]
+
+
+@jax.jit
+def _absorb(moments: Moments, designs: Array, outputs: Array, size: Array) -> Moments:
+    def add(index: Array, table: Array) -> Array:
+        mean, std, count = table[designs[index]]
+        row = jnp.stack([*updated(mean, std, count, outputs[index]), count + 1])
+        return table.at[designs[index]].set(row)
+
+    means, stds, counts = lax.fori_loop(0, size, add, jnp.stack(moments, axis=1)).T
+    return means, stds, counts
+
+
+class Tally:
+    """Outputs keep the user's sign. They wait in a queue until the means are needed.
+
+    They then pass through the Monte Carlo loop's own update, so that both round alike.
+    """
+
+    def __init__(self, designs: int, timed: bool) -> None:
+        self.counts = np.zeros(designs, np.int64)
+        self.pending = np.zeros(designs, np.int64)
+        self.times = np.zeros(designs) if timed else None  # the total of each design
+        self._moments = (np.zeros(designs), np.zeros(designs), np.zeros(designs))
+        self._queued_designs, self._queued_outputs = array("q"), array("d")
+
+    @classmethod
+    def of_summary(
+        cls, counts: np.ndarray, means: np.ndarray, stds: np.ndarray, costs: np.ndarray | None
+    ) -> "Tally":
+        """From each design's statistics, with NaN for those that it does not have yet."""
+        tally = cls(len(counts), costs is not None)
+        tally.counts += counts.astype(np.int64)
+        tally._moments = (np.nan_to_num(means), np.nan_to_num(stds), counts.astype(float))
+        if costs is not None:
+            tally.times = np.nan_to_num(costs) * counts
+        return tally
+
+    def add(self, design: int, outputs: Sequence[float], time: float) -> None:
+        """Count finished replications, which took ``time`` together, whether or not they were asked for."""
+        self._queued_designs.extend([design] * len(outputs))
+        self._queued_outputs.extend(outputs)
+        self.counts[design] += len(outputs)
+        self.pending[design] = max(self.pending[design] - len(outputs), 0)
+        if self.times is not None:
+            self.times[design] += time
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sample means and standard deviations; 0 where there is none yet."""
+        if self._queued_outputs:
+            moments, chunk = self._moments, max(_LEAST_CHUNK, len(self.counts))
+            for start in range(0, len(self._queued_outputs), chunk):
+                size = min(chunk, len(self._queued_outputs) - start)
+                designs, outputs = np.zeros(chunk, np.int64), np.zeros(chunk)
+                designs[:size] = self._queued_designs[start : start + size]
+                outputs[:size] = self._queued_outputs[start : start + size]
+                with jax.enable_x64(True):
+                    moments = jax.tree.map(np.asarray, _absorb(moments, designs, outputs, size))
+            self._moments, self._queued_designs, self._queued_outputs = moments, array("q"), array("d")
+        return self._moments[:2]
+
+    def costs(self) -> np.ndarray:
+        """The budget that a replication is expected to take; 0 until some time has been reported.
+
+        A design that has reported no time counts as the average one, or if it has run, as the fastest.
+        """
+        if self.times is None:
+            return np.ones(len(self.counts))
+        known = self.times > 0
+        if not known.any():
+            return np.zeros(len(self.counts))
+        costs = self.times / np.maximum(self.counts, 1)
+        return np.where(known, costs, np.where(self.counts > 0, costs[known].min(), costs[known].mean()))
+
+    def used(self) -> np.ndarray:
+        """The budget that each design's finished replications took."""
+        return self.counts if self.times is None else self.times
+
+    def committed(self) -> np.ndarray:
+        """The same, with what the pending ones are expected to take."""
+        return self.used() + self.pending * self.costs()
