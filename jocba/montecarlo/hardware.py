@@ -15,13 +15,20 @@ from jocba.montecarlo.vectorise import Layout
 # Arrays with one entry a design and run that are alive at once, generously.
 _LIVE_ARRAYS = 48
 _MOST_DESIGNS_RUNS_LAST = 100
+# Designs times runs in a tile whose arrays all stay in the level-2 cache.
+_CACHED_CELLS = 6500
+_DISABLED_PASSES = (
+    "cpu-parallel-task-assigner",  # each core has its own tile, so splitting an operation only adds waiting
+    "cse_barrier_expander",  # older versions drop optimisation barriers before fusing, when they matter
+    "small-while-loop-hoisting",  # a hoisted loop copies a whole array for each scatter
+)
 _CPU_OPTIONS = {
+    "xla_disable_hlo_passes": ",".join(_DISABLED_PASSES),
     "xla_cpu_prefer_vector_width": 512,
     # The loop never relies on min and max to pass a NaN along.
     "xla_cpu_enable_fast_min_max": True,
-    # Each core has its own tile, so splitting one operation among threads only adds waiting.
+    # Library calls cost more than they save on arrays this small.
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 
 
@@ -65,8 +72,9 @@ def layout_for(device: Any, designs: int, simulated: bool) -> Layout:
         widest = 2**12 if simulated else 2**16
         return Layout(min(_power_of_two(share / (_LIVE_ARRAYS * 8 * designs)), widest), -1, for_cpu=False)
     if designs > _MOST_DESIGNS_RUNS_LAST:
-        return Layout(_power_of_two(2**12 / designs), 0)
-    return Layout(64 if simulated or designs > 16 else 128, -1)
+        return Layout(_power_of_two(_CACHED_CELLS / designs), 0)
+    # LLVM vectorises a loop fully only from 64 runs up. A model may be slow, so its tiles stay small.
+    return Layout(64 if simulated else min(max(_power_of_two(_CACHED_CELLS / designs), 64), 512), -1)
 
 
 @cache
@@ -74,7 +82,7 @@ def compiler_options(platform: str) -> dict[str, Any]:
     """The tuning options that this version of XLA knows. None of them is needed for a right result."""
     if platform != "cpu":
         return {}
-    trivial = jax.jit(lambda value: value).lower(0)
+    trivial = jax.jit(jax.lax.optimization_barrier).lower(0)
 
     def accepts(options: dict[str, Any]) -> bool:
         try:

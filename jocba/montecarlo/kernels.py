@@ -1,48 +1,16 @@
 """Forms of a few operations that XLA vectorises on the CPU, where their usual forms become scalar loops."""
 
 import math
-from functools import reduce
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-# LLVM unrolls a reduction this short and then vectorises across its results.
-_FAN_IN = 16
+# Up to here, rewriting a whole vector beats a scatter into it.
+_MOST_TO_REWRITE = 100
 
-_REDUCTIONS = {
-    "reduce_sum": (lax.reduce_sum, lax.add),
-    "reduce_min": (lax.reduce_min, lax.min),
-    "reduce_max": (lax.reduce_max, lax.max),
-    "reduce_or": (lax.reduce_or, lax.bitwise_or),
-    "reduce_and": (lax.reduce_and, lax.bitwise_and),
-}
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-
-
-def tree_reduce(name: str, values: Array, axis: int) -> Array:
-    """Reduce an axis through a tree of short reductions."""
-    along, combine = _REDUCTIONS[name]
-    size = values.shape[axis]
-    if size <= _FAN_IN:
-        return along(values, (axis,))
-    # A fan-in that divides the axis leaves no remainder to reduce apart.
-    fan_in = min(range(_FAN_IN, _FAN_IN // 3, -1), key=lambda candidate: size % candidate)
-    body = lax.slice_in_dim(values, 0, size - size % fan_in, axis=axis)
-    body = body.reshape(*values.shape[:axis], fan_in, -1, *values.shape[axis + 1 :])
-    parts = [along(body, (axis,))]
-    if size % fan_in:
-        parts.append(lax.slice_in_dim(values, size - size % fan_in, size, axis=axis))
-    return reduce(combine, (tree_reduce(name, part, axis) for part in parts))
-
-
-def first_extreme(name: str, values: Array, axis: int) -> Array:
-    """``argmin`` or ``argmax`` as two plain reductions."""
-    values = lax.optimization_barrier(values)
-    extreme = tree_reduce(name.replace("arg", "reduce_"), values, axis)
-    places = lax.broadcasted_iota(jnp.int32, values.shape, axis)
-    matches = values == jnp.expand_dims(extreme, axis)
-    return tree_reduce("reduce_min", jnp.where(matches, places, values.shape[axis] - 1), axis)
 
 
 def log(values: Array) -> Array:
@@ -59,15 +27,39 @@ def log(values: Array) -> Array:
     return lax.optimization_barrier(jnp.where((values > 0) & (values < jnp.inf), result, special))
 
 
-def replacement(primitive: Any, parameters: dict[str, Any], operand: Array, first_axis: int) -> Array | None:
-    """The operation's result in a faster form, if it has one. A run's axes start at ``first_axis``."""
-    name = primitive.name
-    if name == "log" and operand.dtype == jnp.float64:
-        return log(operand)
-    if name in (*_REDUCTIONS, "argmin", "argmax") and len(parameters["axes"]) == 1:
-        axis = parameters["axes"][0] + first_axis
-        if name in _REDUCTIONS:
-            return tree_reduce(name, operand, axis)
-        if operand.dtype != bool:
-            return first_extreme(name, operand, axis).astype(parameters["index_dtype"])
+def _cells(values: Array, index: Array, axis: int) -> Array:
+    """The flat position of each run's entry."""
+    runs = jnp.arange(len(index), dtype=index.dtype)
+    return index * len(index) + runs if axis == 0 else runs * values.shape[axis] + index
+
+
+def read_entry(values: Array, index: Array, axis: int) -> Array:
+    """One entry for each run, from a vector for each run or from one shared vector."""
+    if values.ndim == 2:
+        values, index = values.ravel(), _cells(values, index, axis)
+    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def write_entry(values: Array, entry: Array, index: Array, axis: int) -> Array:
+    """Replace one entry of each run's vector."""
+    if values.shape[axis] <= _MOST_TO_REWRITE:
+        places = lax.broadcasted_iota(index.dtype, values.shape, axis)
+        return jnp.where(places == jnp.expand_dims(index, axis), entry, values)
+    cells = values.ravel().at[_cells(values, index, axis)]
+    flat = cells.set(
+        entry.ravel(), mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False
+    )
+    return flat.reshape(values.shape)
+
+
+def replacement(equation: Any, operands: Sequence[Array], batched: Sequence[bool], axis: int) -> Array | None:
+    """The operation's result in a faster form, if it has one. A run's own axes start at ``axis``."""
+    name, values = equation.primitive.name, operands[0]
+    shapes = [atom.aval.shape for atom in (*equation.invars, *equation.outvars)]
+    if name == "log" and values.dtype == jnp.float64:
+        return log(values)
+    if name == "dynamic_slice" and shapes[1:] == [(), (1,)] and batched[1]:
+        return jnp.expand_dims(read_entry(values, jnp.clip(operands[1], 0, shapes[0][0] - 1), axis), axis)
+    if name == "dynamic_update_slice" and shapes[1:3] == [(1,), ()] and all(batched):
+        return write_entry(values, operands[1], jnp.clip(operands[2], 0, shapes[0][0] - 1), axis)
     return None

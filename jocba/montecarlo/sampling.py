@@ -8,13 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jocba.errors import InputError
+from jocba.montecarlo.graph import keep_whole
 from jocba.montecarlo.noise import Words, normal, threefry
-from jocba.montecarlo.vectorise import keep_whole
 from jocba.procedures.base import foremost, positions
 from jocba.procedures.estimates import Estimates, updated
 
-# Up to here, a pass over all designs vectorises better than indexing one of them.
-_MOST_DESIGNS_TO_SCAN = 24
 # A design that finishes this many times its expected count has a model whose times are wrong.
 _RUNAWAY = 1000
 
@@ -53,16 +51,11 @@ class Samples(NamedTuple):
 
 
 def _read(values: Array, design: Array) -> Array:
-    if len(values) > _MOST_DESIGNS_TO_SCAN:
-        return values.at[design].get(mode="clip", wrap_negative_indices=False)
-    return jnp.where(positions(values) == design, values, 0).sum()
+    return lax.dynamic_index_in_dim(values, design, keepdims=False, allow_negative_indices=False)
 
 
 def _write(values: Array, design: Array, value: Array) -> Array:
-    """Does nothing for the design past the last, which stands for none."""
-    if len(values) > _MOST_DESIGNS_TO_SCAN:
-        return values.at[design].set(value, mode="drop", wrap_negative_indices=False)
-    return jnp.where(positions(values) == design, value, values)
+    return lax.dynamic_update_index_in_dim(values, value, design, 0, allow_negative_indices=False)
 
 
 class Sampler(NamedTuple):
@@ -79,7 +72,7 @@ class Sampler(NamedTuple):
         time = None if times is None else _read(times, design)
         if self.model is None:
             return _read(means, design) + _read(stds, design) * normal(words), time
-        output, *timing = keep_whole(self._simulate)(words, jnp.minimum(design, len(means) - 1))
+        output, *timing = keep_whole(self._simulate)(words, design)
         return sign * output, timing[0] if timing and time is not None else time
 
     def _simulate(self, words: Words, design: Array) -> list[Array]:
@@ -111,9 +104,13 @@ class Sampler(NamedTuple):
         assert times is not None
         return Samples(zeros, zeros, zeros, Clock(zeros, zeros, outputs, times))
 
-    def replicate(self, samples: Samples, design: Array) -> Samples:
-        """Add a design's next replication. With a clock, that is the one that it was working on."""
-        mean, std, count = (_read(values, design) for values in samples[:3])
+    def replicate(self, samples: Samples, claimant: Array) -> Samples:
+        """Add a design's next replication; with a clock, the one that it was working on.
+
+        The design past the last stands for none. With a clock it arises only in steps that are discarded.
+        """
+        design = jnp.minimum(claimant, len(samples.means) - 1)
+        before = mean, std, count = tuple(_read(values, design) for values in samples[:3])
         clock = samples.clock
         if clock is None:
             output, _ = self.draw(design, count)
@@ -127,13 +124,15 @@ class Sampler(NamedTuple):
                 _write(clock.next_output, design, next_output),
                 _write(clock.next_finish, design, jnp.where(time >= 0, finish + time, jnp.nan)),
             )
-        mean, std, count = lax.optimization_barrier((*updated(mean, std, count, output), count + 1))
-        return Samples(
-            _write(samples.means, design, mean),
-            _write(samples.stds, design, std),
-            _write(samples.counts, design, count),
-            clock,
+        after = (*updated(mean, std, count, output), count + 1)
+        # The barrier keeps XLA from repeating this arithmetic for every design as it writes.
+        kept = lax.optimization_barrier(
+            [jnp.where(design == claimant, *pair) for pair in zip(after, before, strict=True)]
         )
+        means, stds, counts = (
+            _write(values, design, value) for values, value in zip(samples[:3], kept, strict=True)
+        )
+        return Samples(means, stds, counts, clock)
 
     def due(self, samples: Samples, targets: Array) -> Array:
         """The mask of the designs whose next replication fits within what they should have spent."""

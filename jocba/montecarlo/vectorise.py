@@ -6,6 +6,7 @@ runs on one fixed axis. Operations without a rule of their own go through ``jax.
 works, and a user's rule runs as fast as ours.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,37 +14,20 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import Literal, jaxpr_as_fun
+from jax.extend.core import jaxpr_as_fun
 
-from jocba.montecarlo import kernels
+from jocba.montecarlo import kernels, reductions
+from jocba.montecarlo.graph import flatten
 
 _ELEMENTWISE = frozenset(
     "add and atan2 clamp div eq ge gt le lt max min mul ne or pow rem select_n shift_left "  # noqa: SIM905
     "shift_right_arithmetic shift_right_logical sub xor".split()
 )
-_WHOLE = "kept_whole"
 
 
 class Value(NamedTuple):
     array: Any
     batched: bool
-
-
-def keep_whole(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a large function, such as a simulation model, to go through ``jax.vmap`` in one piece."""
-
-    def call(*arguments: Any) -> Any:
-        return function(*arguments)
-
-    call.__name__ = _WHOLE
-    return jax.jit(call)
-
-
-def _inlined(equation: Any) -> Any:
-    """The body of a call that can be replayed in place; derivatives are not needed here."""
-    if equation.primitive.name == "jit" and equation.params["name"] != _WHOLE:
-        return equation.params["jaxpr"]
-    return equation.params["call_jaxpr"] if equation.primitive.name == "custom_jvp_call" else None
 
 
 def _dependents(closed: Any, inputs: Sequence[bool]) -> list[bool]:
@@ -85,29 +69,28 @@ class Layout:
         return jnp.broadcast_to(array, (self.runs, *shape) if self.axis == 0 else (*shape, self.runs))
 
     def _replay(self, closed: Any, inputs: Sequence[Value]) -> list[Value]:
-        jaxpr = closed.jaxpr
-        known = {
-            name: Value(value, False) for name, value in zip(jaxpr.constvars, closed.consts, strict=True)
-        }
-        known.update(zip(jaxpr.invars, inputs, strict=True))
-
-        def read(atom: Any) -> Value:
-            return (
-                Value(jnp.asarray(atom.val, atom.aval.dtype), False)
-                if isinstance(atom, Literal)
-                else known[atom]
-            )
-
-        for equation in jaxpr.eqns:
-            known.update(
-                zip(equation.outvars, self._apply(equation, [*map(read, equation.invars)]), strict=True)
-            )
-        return [*map(read, jaxpr.outvars)]
+        graph = flatten(closed)
+        known = {slot: Value(constant, False) for slot, constant in graph.constants.items()}
+        known.update(zip(graph.inputs, inputs, strict=True))
+        for nodes in graph.levels:
+            siblings = defaultdict(list)
+            for node in nodes:
+                operands = [known[slot] for slot in node.inputs]
+                if self.for_cpu and reductions.is_reduction(node.equation) and operands[0].batched:
+                    siblings[operands[0].array.shape, node.equation.params["axes"][0]].append(node)
+                else:
+                    known.update(zip(node.outputs, self._apply(node.equation, operands), strict=True))
+            for (_, axis), group in siblings.items():
+                jobs = [(node.equation, known[node.inputs[0]].array) for node in group]
+                results = reductions.together(jobs, axis + (self.axis == 0))
+                known.update(
+                    (node.outputs[0], Value(result, True))
+                    for node, result in zip(group, results, strict=True)
+                )
+        return [known[slot] for slot in graph.outputs]
 
     def _apply(self, equation: Any, inputs: list[Value]) -> list[Value]:
         primitive, parameters = equation.primitive, equation.params
-        if (body := _inlined(equation)) is not None:
-            return self._replay(body, inputs)
         batched = any(value.batched for value in inputs)
         if batched and primitive.name == "while":
             return self._loop(inputs, **parameters)
@@ -117,7 +100,7 @@ class Layout:
                 Value(primitive.bind(*(self._spread(value, shape) for value in inputs), **parameters), True)
             ]
         if batched and self.for_cpu:
-            fast = kernels.replacement(primitive, parameters, inputs[0].array, first_axis=int(self.axis == 0))
+            fast = kernels.replacement(equation, *zip(*inputs, strict=True), axis=int(self.axis == 0))
             if fast is not None:
                 return [Value(fast, True)]
 

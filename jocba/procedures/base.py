@@ -107,11 +107,7 @@ def positions(values: Array) -> Array:
 
 def foremost(priorities: Array) -> Array:
     """The first design of top priority, or the number of designs if none has a claim."""
-    # Without the barrier XLA computes the priorities twice, and the two may round differently.
-    priorities = lax.optimization_barrier(priorities)
-    top = priorities.max()
-    first = jnp.where(priorities == top, positions(priorities), len(priorities)).min()
-    return jnp.where(top > -jnp.inf, first, len(priorities))
+    return jnp.where(priorities.max() > -jnp.inf, lax.argmax(priorities, 0, jnp.int32), len(priorities))
 
 
 def equal_split(total: Array, like: Array, whole: bool) -> Array:

@@ -9,7 +9,7 @@ from jax import Array
 from jocba.goals import Goal, SimplestGood
 from jocba.procedures.base import Sequential, Setting, Stage
 from jocba.procedures.estimates import Estimates
-from jocba.procedures.rule_driven import RuleDriven, quotas
+from jocba.procedures.rule_driven import RuleDriven, stage_targets
 
 
 def critical_sets(goal: SimplestGood, means: Array) -> Array:
@@ -47,7 +47,7 @@ class Capped(Sequential):
         weights = jnp.where(weights.sum() > 0, weights, below_cap)
         available = stage.total - jnp.where(below_cap, 0, estimates.spent).sum()
         targets = available * weights / jnp.where(below_cap.any(), weights.sum(), 1)
-        return estimates.spent + quotas(targets - estimates.spent, stage), memory
+        return stage_targets(targets, estimates.spent, stage), memory
 
     def priority(self, plan: Any, spent: Array) -> Array:
         targets, cap = plan

@@ -68,7 +68,9 @@ class Fbkt(Phased):
         number = (phase + 1).astype(noise.dtype)
         allowance = setting.budget * number / (_PHI * (_PHI - 1)) * ((_PHI - 1) / _PHI) ** number
         # A match needs an output from each player, even where the round's allowance is too small for that.
-        allowance = jnp.minimum(jnp.maximum(allowance, bracket.remaining), setting.budget - estimates.spent.sum())
+        allowance = jnp.minimum(
+            jnp.maximum(allowance, bracket.remaining), setting.budget - estimates.spent.sum()
+        )
         each = jnp.floor(allowance / bracket.remaining)
         return estimates.spent + jnp.where(plays, each, 0), (bracket, noise)
 

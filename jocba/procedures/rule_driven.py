@@ -12,16 +12,16 @@ from jocba.procedures.base import Sequential, Setting, Stage
 from jocba.procedures.estimates import Estimates
 
 
-def quotas(shortfalls: Array, stage: Stage) -> Array:
-    """A stage's budget, divided among the designs below target in proportion to what they lack.
+def stage_targets(targets: Array, spent: Array, stage: Stage) -> Array:
+    """Targets within reach: the stage goes to the designs below target, in proportion to what they lack.
 
     The papers hand out every shortfall in full, which overspends.
     """
     if isinstance(stage.size, int) and stage.size == 1:
-        return shortfalls  # only the largest matters: the "most starving" design
-    shortfalls = jnp.maximum(shortfalls, 0)
+        return targets  # only the largest shortfall matters: the "most starving" design
+    shortfalls = jnp.maximum(targets - spent, 0)
     total = shortfalls.sum()
-    return shortfalls * (stage.size / jnp.where(total == 0, 1, total))
+    return spent + shortfalls * (stage.size / jnp.where(total == 0, 1, total))
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ class RuleDriven(Sequential):
         return self.rule.shares(estimates.plug_in(setting.goal), budget, estimates.spent)
 
     def plan(self, estimates: Estimates, setting: Setting, memory: Any, stage: Stage) -> Any:
-        shortfalls = stage.total * self.weights(estimates, setting, stage) - estimates.spent
-        return estimates.spent + quotas(shortfalls, stage)
+        return stage_targets(stage.total * self.weights(estimates, setting, stage), estimates.spent, stage)
 
     def priority(self, plan: Array, spent: Array) -> Array:
         return plan - spent

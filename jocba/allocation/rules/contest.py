@@ -13,18 +13,18 @@ class Contest(NamedTuple):
     """The leader and its rivals. Distances are in units of the least, so near ties cannot overflow."""
 
     leads: Array  # mask of the designs with the best mean
-    leader_std: Array
+    leader_std: Array  # summed over tied leaders
     nearest: Array  # the runner-up's distance δₛ
     closeness: Array  # δₛ/δᵢ; 0 for the leader
 
 
 def contest(form: StandardForm) -> Contest:
-    distances = form.means - form.means.min()
-    leads = distances == 0
-    nearest = least(distances, ~leads)
+    best = form.means.min()
+    leads = form.means == best
+    nearest = least(form.means, ~leads) - best
     nearest = jnp.where(nearest < jnp.inf, nearest, 1)
-    closeness = jnp.where(leads, 0, nearest / jnp.where(leads, 1, distances))
-    return Contest(leads, jnp.where(leads, form.stds, 0).max(), nearest, closeness)
+    closeness = nearest / jnp.where(leads, jnp.inf, form.means - best)
+    return Contest(leads, jnp.where(leads, form.stds, 0).sum(), nearest, closeness)
 
 
 def root(value: Array) -> Array:
@@ -40,12 +40,11 @@ def normalised(form: StandardForm, field: Contest, rivals: Array, leader: Array)
     """
     total = rivals.sum() + leader
     noisy_leader = field.leader_std > 0
-    regular = (total > 0) & ~(noisy_leader & (field.leads.sum(dtype=total.dtype) > 1))
-    leaders_stds = jnp.where(field.leads, form.stds, 0)
-    weights = jnp.where(
-        regular,
-        jnp.where(field.leads, leader * noisy_leader, rivals),
-        jnp.where(noisy_leader, leaders_stds, 1),
-    )
-    total = jnp.where(regular, total, jnp.where(noisy_leader, leaders_stds.sum(), len(rivals)))
-    return weights * (1 / total)
+    tie = noisy_leader & (jnp.where(field.leads, 1, jnp.zeros_like(rivals)).sum() > 1)
+    regular = (total > 0) & ~tie
+    # The cases differ only in three scalars, which keeps the work on each design small.
+    scale = jnp.where(regular, 1 / jnp.where(regular, total, 1), 0)
+    leaders_share = jnp.where(regular, leader * scale, noisy_leader)
+    share_by_std = leaders_share / jnp.where(noisy_leader, field.leader_std, 1)
+    even = (~regular & ~noisy_leader).astype(rivals.dtype) / len(rivals)
+    return jnp.where(field.leads, form.stds * share_by_std, rivals * scale) + even

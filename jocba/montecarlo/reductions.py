@@ -1,0 +1,91 @@
+"""Several reductions over the designs in one vectorised pass. XLA's CPU back end makes a pass for each."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+# LLVM unrolls a reduction this short and then vectorises across its results.
+_FAN_IN = 12
+
+_COMBINE: dict[str, Callable[[Array, Array], Array]] = {
+    "reduce_sum": lax.add,
+    "reduce_min": lax.min,
+    "reduce_max": lax.max,
+    "reduce_or": lax.bitwise_or,
+    "reduce_and": lax.bitwise_and,
+}
+_BEATS = {"argmin": lax.lt, "argmax": lax.gt}
+
+# What a reduction carries: its values, and for argmin and argmax their positions too.
+Partial = tuple[Array, ...]
+
+
+def is_reduction(equation: Any) -> bool:
+    """Whether ``together`` can do this operation."""
+    name = equation.primitive.name
+    if name not in _COMBINE and name not in _BEATS:
+        return False
+    kinds = "b" if name in ("reduce_or", "reduce_and") else "fi"
+    operand = equation.invars[0].aval
+    return len(equation.params["axes"]) == 1 and operand.size > 0 and operand.dtype.kind in kinds
+
+
+def _identity(name: str, dtype: Any) -> Any:
+    if name in ("reduce_sum", "reduce_or", "reduce_and"):
+        return np.array(name == "reduce_and", dtype)
+    ends = (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    return np.array(ends[name.endswith("min")], dtype)
+
+
+def _merge(name: str, old: Partial, new: Partial, in_order: bool) -> Partial:
+    if name in _COMBINE:
+        return (_COMBINE[name](old[0], new[0]),)
+    better = _BEATS[name](new[0], old[0])
+    if not in_order:
+        better |= (new[0] == old[0]) & (new[1] < old[1])
+    return lax.select(better, new[0], old[0]), lax.select(better, new[1], old[1])
+
+
+def _reduce(names: list[str], partials: list[Partial], axis: int, in_order: bool) -> list[Partial]:
+    """Reduce through a tree of short reductions. ``in_order`` says that positions rise along the axis."""
+    shape = partials[0][0].shape
+    size = shape[axis]
+
+    def each(change: Callable[[Array], Array]) -> list[Partial]:
+        return [tuple(map(change, partial)) for partial in partials]
+
+    def merge(olds: list[Partial], news: list[Partial], in_order: bool) -> list[Partial]:
+        return [_merge(*job, in_order) for job in zip(names, olds, news, strict=True)]
+
+    if size <= _FAN_IN:
+        starts = [
+            (_identity(name, values.dtype), *(np.zeros((), part.dtype) for part in positions))
+            for name, (values, *positions) in zip(names, partials, strict=True)
+        ]
+        return lax.reduce(partials, starts, lambda olds, news: merge(olds, news, in_order), (axis,))
+    # A fan-in that divides the axis leaves no remainder to reduce apart.
+    fan_in = min(range(_FAN_IN, _FAN_IN // 3, -1), key=lambda candidate: size % candidate)
+    even = size - size % fan_in
+    folded_shape = (*shape[:axis], fan_in, -1, *shape[axis + 1 :])
+    folded = each(lambda values: lax.slice_in_dim(values, 0, even, axis=axis).reshape(folded_shape))
+    # Without the barrier XLA merges the levels again.
+    result = _reduce(names, lax.optimization_barrier(_reduce(names, folded, axis, in_order)), axis, False)
+    if even == size:
+        return result
+    rest = each(lambda values: lax.slice_in_dim(values, even, size, axis=axis))
+    return merge(result, _reduce(names, rest, axis, in_order), False)
+
+
+def together(jobs: Sequence[tuple[Any, Array]], axis: int) -> list[Array]:
+    """The results of these reductions, each with its operand. The operands have one shape."""
+    names = [equation.primitive.name for equation, _ in jobs]
+    partials: list[Partial] = [
+        (values, lax.broadcasted_iota(equation.params["index_dtype"], values.shape, axis))
+        if name in _BEATS
+        else (values,)
+        for name, (equation, values) in zip(names, jobs, strict=True)
+    ]
+    return [jnp.asarray(result[-1]) for result in _reduce(names, partials, axis, in_order=True)]
