@@ -1,0 +1,1 @@
+"""How the default procedure compares with the published ones."""
