@@ -1,6 +1,6 @@
 """The closed-form rules. A new rule is one file here and one line in ``RULES``."""
 
-from jocba.allocation.rules import budget_adaptive, chen_2000, equal, ocba
+from jocba.allocation.rules import budget_adaptive, chen_2000, equal, large_deviations, ocba
 from jocba.allocation.rules.base import Rule, UserShares
 from jocba.errors import InputError, unknown_name
 from jocba.goals import Best, Goal
@@ -9,6 +9,7 @@ RULES: dict[str, Rule] = {
     "equal": Rule(equal.shares, (Goal,)),
     "ocba": Rule(ocba.shares, (Goal,)),
     "chen-2000": Rule(chen_2000.shares, (Best,)),
+    "large-deviations": Rule(large_deviations.shares, (Goal,)),
     "budget-adaptive": Rule(budget_adaptive.shares, (Best,)),
 }
 

@@ -1,0 +1,189 @@
+"""The exact optima, as pure functions that ``jit``, ``vmap`` and ``grad`` pass through.
+
+Each returns the minimum of a logarithm of the error, subject to weights ≥ ``lower``.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jocba.goals import TopM
+from jocba.goals.ranking import greatest, least
+from jocba.objectives import bounds, exact, intervals
+from jocba.problem import StandardForm
+from jocba_solvers import arrow, box, euclidean, implicit, newton_cg, optax_steps
+from jocba_solvers.descent import Method, Minimum, Stopping, descend
+from jocba_solvers.simplex import feasible_multiple
+
+# Under this error the PCS is so close to the concave APCS that a second start finds nothing new.
+_LOG_ERROR_WITH_ONE_OPTIMUM = -4.0
+_QUADRATURE_NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to search. ``method`` is "newton", "euclidean" or an optax optimiser."""
+
+    method: Any = "newton"
+    tolerance: float | None = None
+    most_steps: int | None = None
+
+    @property
+    def stopping(self) -> Stopping:
+        return Stopping(self.tolerance, self.most_steps)
+
+
+DEFAULTS = Options()
+
+
+def _general_method(
+    options: Options, function: Callable[[Array], Array], start: Array, lower: Array
+) -> Method:
+    if isinstance(options.method, str):
+        return {"newton": newton_cg, "euclidean": euclidean}[options.method].method(function, lower)
+    return optax_steps.method(options.method, function, start, lower)
+
+
+def bound_minimum(
+    form: StandardForm,
+    budget: Array,
+    lower: Array,
+    name: str = "apcs",
+    options: Options = DEFAULTS,
+    positions: Array | None = None,
+) -> Minimum:
+    """The optimum of the "apcs" or "chernoff" bound, at the papers' boundaries or at ``positions``."""
+
+    def build(parameters: Any) -> arrow.ArrowSum:
+        return bounds.bound(parameters[0], parameters[1], name, parameters[2])
+
+    def search(parameters: Any, lower: Array) -> Minimum:
+        function = build(parameters)
+        start = arrow.first_guess(function, lower)
+        if options.method == "newton":
+            method = arrow.method(function, lower)
+        else:
+            method = _general_method(options, lambda weights: function.at(weights).value, start, lower)
+        return descend(method, start, options.stopping)
+
+    return implicit.minimum(
+        search,
+        lambda weights, parameters: build(parameters).at(weights).value,
+        lambda *arguments: arrow.sensitivity(build, *arguments),
+        (form, budget, positions),
+        lower,
+    )
+
+
+def apcs_shares(form: StandardForm, budget: Array, spent: Array) -> Array:
+    """The weights with the greatest APCS among those that give each design at least ``spent``."""
+    return bound_minimum(form, budget, spent / jnp.maximum(budget, spent.sum())).point
+
+
+def free_boundary_minimum(
+    form: StandardForm, budget: Array, lower: Array, options: Options = DEFAULTS
+) -> tuple[Minimum, Array]:
+    """The APCS optimum over the weights and the boundaries' positions, and those positions.
+
+    The positions descend from the papers', with the weights optimal at every one.
+    """
+
+    @jax.jit
+    def inner(positions: Array, parameters: Any) -> Minimum:
+        form, budget, lower = parameters
+        return bound_minimum(form, budget, lower, "apcs", options, positions)
+
+    def slope(positions: Array, parameters: Any) -> tuple[Array, Array]:
+        weights, (form, budget, _) = inner(positions, parameters).point, parameters
+        value_at = jax.value_and_grad(lambda at: intervals.product(form, budget, at).at(weights).value)
+        value, gradient = value_at(positions)
+        return gradient, value
+
+    outer = implicit.minimum(
+        lambda parameters, start: descend(box.method(slope, parameters), start, options.stopping),
+        lambda positions, parameters: inner(positions, parameters).value,
+        lambda positions, primals, tangents: box.sensitivity(slope, positions, primals[0], tangents[0]),
+        (form, budget, lower),
+        intervals.paper_positions(form),
+    )
+    found = inner(outer.point, (form, budget, lower))
+    converged = found.converged & outer.converged
+    return found._replace(gap=found.gap + outer.gap, steps=outer.steps, converged=converged), outer.point
+
+
+def _sampled_at_least_once(form: StandardForm, replication: Array, lower: Array) -> Array:
+    """Lower bounds that rule out the PCS optimum of tiny budgets: never sample the best, and win a coin toss."""
+    means, size = form.means, len(form.means)
+    chosen = form.goal.select(means)
+    if isinstance(form.goal, TopM) and 2 * form.goal.m > size:
+        few = means >= least(means, ~chosen)
+    else:
+        few = means <= greatest(means, chosen)
+    extra = jnp.where(few & (form.stds > 0), jnp.maximum(jnp.minimum(replication, 1 / size) - lower, 0), 0)
+    slack = jnp.maximum(1 - lower.sum(), 0)
+    return lower + extra * jnp.where(extra.sum() > slack, slack / jnp.where(extra.any(), extra.sum(), 1), 1)
+
+
+def pcs_minimum(
+    form: StandardForm,
+    budget: Array,
+    lower: Array,
+    replication: Array,
+    start: Array,
+    options: Options = DEFAULTS,
+) -> Minimum:
+    """The better local optimum of the exact PCS from ``start`` (the APCS optimum) and from equal shares.
+
+    ``replication`` is the budget that one replication of each design takes.
+    """
+
+    def function(weights: Array, parameters: Any) -> Array:
+        return exact.log_error(parameters[0], weights, parameters[1])
+
+    def search(parameters: Any, lower: Array) -> Minimum:
+        form, _, start = parameters
+        equal = jnp.where(form.stds.any(), form.stds > 0, True).astype(lower.dtype)
+        method = _general_method(options, lambda weights: function(weights, parameters), start, lower)
+        stopping = options.stopping._replace(noise=_QUADRATURE_NOISE)
+
+        def unfinished(state: tuple[Array, Minimum]) -> Array:
+            tried, best = state
+            return (tried == 0) | ((tried == 1) & (best.value > _LOG_ERROR_WITH_ONE_OPTIMUM))
+
+        def attempt(state: tuple[Array, Minimum]) -> tuple[Array, Minimum]:
+            tried, best = state
+            found = descend(method, feasible_multiple(jnp.where(tried == 0, start, equal), lower), stopping)
+            margin = jnp.where(found.converged & ~best.converged, -1, 1) * 10 * _QUADRATURE_NOISE
+            better = (tried == 0) | (found.value < best.value - margin)
+            return tried + 1, jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+
+        return lax.while_loop(unfinished, attempt, (jnp.int32(0), Minimum.unknown(start)))[1]
+
+    return implicit.minimum(
+        search,
+        function,
+        lambda *arguments: newton_cg.sensitivity(function, *arguments),
+        (form, budget, lax.stop_gradient(start)),
+        _sampled_at_least_once(form, replication / budget, lower),
+    )
+
+
+def custom_minimum(
+    function: Callable[[Array, Any], Array], parameters: Any, lower: Array, options: Options = DEFAULTS
+) -> Minimum:
+    """The minimum of any ``function(weights, parameters)``, from equal shares."""
+
+    def search(parameters: Any, lower: Array) -> Minimum:
+        start = feasible_multiple(jnp.ones_like(lower), lower)
+        method = _general_method(options, lambda weights: function(weights, parameters), start, lower)
+        # An objective in tiny units must not pass for converged at the start.
+        scale = jnp.minimum(jnp.abs(jax.grad(function)(start, parameters)).max(), 1)
+        return descend(method, start, options.stopping._replace(scale=scale))
+
+    return implicit.minimum(
+        search, function, lambda *arguments: newton_cg.sensitivity(function, *arguments), parameters, lower
+    )

@@ -1,0 +1,104 @@
+"""The result of ``compare``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+
+from jocba.errors import InputError
+
+_MOST_NAMES = 8
+
+
+def _static() -> Any:
+    return field(metadata={"static": True})
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One rule or optimum at one budget.
+
+    Attributes:
+        one_minus_apcs, one_minus_pcs: The errors, accurate where the probabilities round to 1.
+        log_one_minus_apcs, log_one_minus_pcs: Their natural logarithms, which do not underflow.
+        pcs_stderr: The standard error of a Monte Carlo PCS; None for an exact one.
+        budget_ratio: How many times this budget the rule needs to reach the APCS optimum's APCS; inf if it
+            never does. None for the PCS optimum.
+        converged: False for an optimum that the solver could not certify.
+    """
+
+    budget: float
+    rule: str = _static()
+    weights: Any
+    apcs: float
+    pcs: float
+    one_minus_apcs: float
+    one_minus_pcs: float
+    log_one_minus_apcs: float
+    log_one_minus_pcs: float
+    pcs_stderr: float | None
+    budget_ratio: float | None
+    converged: bool
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The rules beside the optima.
+
+    Attributes:
+        rows: Budget by budget: the rules, "apcs-optimum", and "pcs-optimum" where the PCS is exact.
+        notes: Sentences on ties, budgets below T₀, and optima that did not converge.
+        names: The designs' names.
+        goal: The goal in words.
+        t0: The budget-adaptive rule's threshold; None for a subset goal.
+    """
+
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = _static()
+    names: tuple[str, ...] = _static()
+    goal: str = _static()
+    t0: float | None
+
+    def row(self, budget: float, rule: str) -> Row:
+        """The row of one rule at one budget."""
+        for row in self.rows:
+            if row.budget == budget and row.rule == rule:
+                return row
+        budgets = ", ".join(dict.fromkeys(f"{row.budget:g}" for row in self.rows))
+        rules = ", ".join(dict.fromkeys(row.rule for row in self.rows))
+        raise InputError(f"no row for {rule!r} at budget {budget}; there are {rules} at {budgets}")
+
+
+def _budgets(rows: Sequence[Row]) -> str:
+    budgets = list(dict.fromkeys(f"{row.budget:g}" for row in rows))
+    return f"budget{'s' * (len(budgets) > 1)} {', '.join(budgets)}"
+
+
+def notes_on(rows: Sequence[Row], tied_names: Sequence[str], t0: float | None, runs: int) -> tuple[str, ...]:
+    """What a reader of these rows should know."""
+    notes = []
+    if tied_names:
+        more = len(tied_names) - _MOST_NAMES
+        shown = ", ".join(tied_names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+        notes.append(
+            f"There is a tie at the edge of the selection ({shown}). Designs with equal means count as "
+            "interchangeable, but the closed-form rules still spend the budget on the tie."
+        )
+    if t0 is not None and (
+        below := [row for row in rows if row.rule == "budget-adaptive" and row.budget < t0]
+    ):
+        notes.append(f"At {_budgets(below)}, below T0 = {t0:.4g}, budget-adaptive gives its shares for T0.")
+    if flawless := [row for row in rows if row.pcs_stderr is not None and row.one_minus_pcs == 0]:
+        notes.append(
+            f"At {_budgets(flawless)}, some rows had no wrong selection in {runs:,} runs; "
+            "their true 1 - PCS is at most their 1 - APCS."
+        )
+    for rule in dict.fromkeys(row.rule for row in rows if not row.converged):
+        failed = [row for row in rows if row.rule == rule and not row.converged]
+        notes.append(
+            f"The solver did not converge for {rule} at {_budgets(failed)}; it shows the best shares found."
+        )
+    return tuple(notes)

@@ -1,0 +1,63 @@
+"""Newton steps for a function of a few numbers that each lie in [0, 1]."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jocba_solvers.descent import Local, Method
+
+_MOST_SHRINKAGE = 0.1
+
+# (point, parameters) -> (gradient, value)
+Slope = Callable[[Array, Any], tuple[Array, Array]]
+
+
+def _among(free: Array, hessian: Array) -> Array:
+    """The Hessian of the free coordinates, with the identity for the others."""
+    return jnp.where(free[:, None] & free, hessian, jnp.eye(len(free), dtype=hessian.dtype))
+
+
+def _room(point: Array, gradient: Array) -> Array:
+    """The distance to the bound that lies downhill."""
+    return jnp.where(gradient > 0, point, 1 - point)
+
+
+def method(slope: Slope, parameters: Any) -> Method:
+    """Newton steps with the affine scaling of Coleman and Li (1996); negative curvature is reflected."""
+
+    def expand(point: Array) -> Local:
+        def with_value(x: Array) -> tuple[Array, tuple[Array, Array]]:
+            gradient, value = slope(x, parameters)
+            return gradient, (gradient, value)
+
+        hessian, (gradient, value) = jax.jacfwd(with_value, has_aux=True)(point)
+        room = _room(point, gradient)
+        gap = (room * jnp.abs(gradient)).sum()
+
+        def propose(memory: Any, wanted: Array) -> tuple[Array, Any]:
+            free = (room > 0) & (gradient != 0)
+            curvatures, axes = jnp.linalg.eigh(_among(free, hessian))
+            barrier = jnp.where(free, jnp.abs(gradient) / room, 0)
+            matrix = (axes * jnp.abs(curvatures)) @ axes.T + jnp.diag(barrier)
+            move = -jnp.linalg.solve(matrix, jnp.where(free, gradient, 0))
+            ahead = _room(point, -move)
+            move = jnp.where(ahead > 0, move, 0)
+            size = jnp.where(move != 0, (1 - _MOST_SHRINKAGE) * ahead / jnp.abs(move), 1).min()
+            return point + jnp.minimum(size, 1) * move, memory
+
+        level = gap <= 64 * jnp.finfo(point.dtype).eps * (1 + jnp.abs(value)) ** 2
+        return Local(value, gradient, gap, level, propose)
+
+    return Method(expand)
+
+
+def sensitivity(slope: Slope, point: Array, parameters: Any, tangents: Any) -> Array:
+    """The tangent of the minimum for tangents of the parameters."""
+    gradient, linear = jax.linearize(lambda *at: slope(*at)[0], point, parameters)
+    hessian = jax.jacfwd(lambda x: slope(x, parameters)[0])(point)
+    free = _room(point, gradient) * jnp.abs(jnp.diag(hessian)) > jnp.abs(gradient)
+    drift = linear(jnp.zeros_like(point), tangents)
+    return -jnp.linalg.inv(_among(free, hessian)) @ jnp.where(free, drift, 0)

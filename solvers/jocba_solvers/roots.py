@@ -1,0 +1,61 @@
+"""The root of a monotone function of one number."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+_MOST_STEPS = 150
+
+
+class _Search(NamedTuple):
+    point: Array
+    below: Array  # the greatest point known to lie under the root
+    above: Array
+    last_move: Array
+    tolerance: Array
+    extra: Any
+    steps: Array
+    done: Array
+
+
+def decreasing_root(
+    function: Callable[[Array], tuple[Array, Any]],
+    start: Array,
+    bounds: tuple[Array | float, Array | float],
+    tolerance: Callable[[Array], Array | float],
+    extra: Any = (),
+) -> tuple[Array, Any]:
+    """Where a decreasing function crosses 0 within bounds, or the nearer bound if it does not.
+
+    Newton steps, with bisection when they leave the bracket or stop shrinking. ``function`` returns its
+    value and anything else shaped like ``extra``, which is returned with the root. ``tolerance`` maps the
+    size of the first value to the size to stop at. Not differentiable; see ``implicit.root``.
+    """
+    low, high = bounds
+    resolution = 2 * jnp.finfo(start.dtype).eps
+
+    def step(search: _Search) -> _Search:
+        point = search.point
+        value, slope, extra = jax.jvp(function, (point,), (jnp.ones_like(point),), has_aux=True)
+        enough = jnp.where(search.steps == 0, tolerance(jnp.abs(value)), search.tolerance)
+        below = jnp.where(value > 0, point, search.below)
+        above = jnp.where(value > 0, search.above, point)
+        newton = jnp.where(
+            (slope < 0) & (slope > -jnp.inf), -value / slope, jnp.where(value > 0, jnp.inf, -jnp.inf)
+        )
+        newton = jnp.clip(point + newton, low, high)
+        useful = (below < newton) & (newton < above) & (jnp.abs(newton - point) <= search.last_move / 2)
+        arrived = jnp.abs(newton - point) <= resolution * (1 + jnp.abs(point))
+        following = jnp.where((above - below < jnp.inf) & ~useful, (below + above) / 2, newton)
+        move = jnp.abs(following - point)
+        done = arrived | ~(move > 0) | ~(jnp.abs(value) > enough) | (search.steps >= _MOST_STEPS)
+        point = jnp.where(done, point, following)
+        return _Search(point, below, above, move, enough, extra, search.steps + 1, done)
+
+    far = jnp.full_like(start, jnp.inf)
+    first = _Search(jnp.clip(start, low, high), -far, far, far, far, extra, jnp.int32(0), jnp.array(False))
+    found = lax.while_loop(lambda search: ~search.done, step, first)
+    return found.point, found.extra
