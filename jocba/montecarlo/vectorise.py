@@ -77,10 +77,11 @@ class Layout:
             for node in nodes:
                 operands = [known[slot] for slot in node.inputs]
                 if self.for_cpu and reductions.is_reduction(node.equation) and operands[0].batched:
-                    siblings[operands[0].array.shape, node.equation.params["axes"][0]].append(node)
+                    array = operands[0].array
+                    siblings[array.shape, array.dtype, node.equation.params["axes"][0]].append(node)
                 else:
                     known.update(zip(node.outputs, self._apply(node.equation, operands), strict=True))
-            for (_, axis), group in siblings.items():
+            for (_, _, axis), group in siblings.items():
                 jobs = [(node.equation, known[node.inputs[0]].array) for node in group]
                 results = reductions.together(jobs, axis + (self.axis == 0))
                 known.update(
