@@ -22,6 +22,8 @@ from jocba.reporting.document import Document
 COMMANDS = [
     "compare",
     "evaluate",
+    "next",
+    "run",
     "budget",
     "read",
     "examples",

@@ -13,7 +13,7 @@ from tqdm.auto import tqdm
 from jocba.live.journal import Journal, Record
 from jocba.live.replication import Seeds, SimulationError, Task
 from jocba.live.selection import Selection
-from jocba.live.study import Study, in_turns
+from jocba.live.study import Study, checked_batch, in_turns
 from jocba.live.workers import Workers
 
 # By default a stage adds a tenth to the replications so far, within these bounds.
@@ -45,7 +45,8 @@ class Numbering:
 
 class Driver:
     def __init__(self, study: Study, seeds: Seeds, batch: int | None, journal: Journal | None) -> None:
-        self._study, self._seeds, self._batch, self._journal = study, seeds, batch, journal
+        self._study, self._seeds, self._journal = study, seeds, journal
+        self._batch = None if batch is None else checked_batch("batch", batch)
         self._numbering = Numbering(len(study.roster))
         self._stage = 0
         self._finished: list[Record] = []  # of the current stage; they count when it closes

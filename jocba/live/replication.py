@@ -10,6 +10,7 @@ import numpy as np
 
 # The squares of larger outputs overflow.
 LARGEST_OUTPUT = 1e150
+MOST_REPLICATIONS = 10**11
 
 
 class SimulationError(RuntimeError):

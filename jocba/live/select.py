@@ -15,7 +15,7 @@ from jocba.live.journal import Header, open_journal
 from jocba.live.replication import Seeds, call_function
 from jocba.live.roster import portrait
 from jocba.live.selection import Selection
-from jocba.live.study import Study, checked_batch
+from jocba.live.study import Study
 from jocba.live.workers import Workers
 
 # The most that every reader of JSON keeps exactly.
@@ -66,7 +66,6 @@ def select(
         raise InputError(f"simulate must be a function simulate(design, rng), not {simulate!r:.60}")
     study = Study(designs, budget, goal, procedure, n0, maximize, timed, confidence)
     seed, designs = checks.whole("seed", seed), study.roster.designs
-    batch = None if batch is None else checked_batch("batch", batch)
     with ExitStack() as stack:
         pool = None if executor is None else stack.enter_context(open_pool(executor, os.cpu_count() or 1))
         opened = None

@@ -105,12 +105,12 @@ def columns(selection: Selection) -> dict[str, np.ndarray]:
     return {**numbers, "selected": selection.chosen}
 
 
-def answer(selection: Selection) -> list[str]:
+def answer(selection: Selection, so_far: bool = False) -> list[str]:
     """The result in two sentences. The confidence is rounded down, and never shown as certainty."""
     total = int(selection.counts.sum())
     percent = min(math.floor(1000 * selection.confidence), 999) / 10
     return [
-        f"Selected {some_designs(selection.designs, selection.chosen)} (goal: {selection.goal}).",
+        f"Selected{' so far' * so_far}: {some_designs(selection.designs, selection.chosen)} (goal: {selection.goal}).",
         f"The confidence that this is right is {percent:g}%, after {total:,} replication{'s' * (total != 1)}.",
     ]
 

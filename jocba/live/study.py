@@ -10,13 +10,13 @@ from jocba.errors import InputError
 from jocba.goals import Goal
 from jocba.live.judge import judge, verdict
 from jocba.live.planner import Planner
+from jocba.live.replication import MOST_REPLICATIONS
 from jocba.live.roster import Roster
 from jocba.live.selection import Selection
 from jocba.live.tally import Tally
 from jocba.problem import check_goal
 
 MOST_AT_ONCE = 10**7
-MOST_REPLICATIONS = 10**12
 
 
 def checked_batch(name: str, size: Any) -> int:

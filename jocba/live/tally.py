@@ -38,6 +38,7 @@ class Tally:
         self.times = np.zeros(designs) if timed else None  # the total of each design
         self._moments = (np.zeros(designs), np.zeros(designs), np.zeros(designs))
         self._queued_designs, self._queued_outputs = array("q"), array("d")
+        self._stated_costs: np.ndarray | None = None  # a summary may give them for designs that never ran
 
     @classmethod
     def of_summary(
@@ -48,7 +49,8 @@ class Tally:
         tally.counts += counts.astype(np.int64)
         tally._moments = (np.nan_to_num(means), np.nan_to_num(stds), counts.astype(float))
         if costs is not None:
-            tally.times = np.nan_to_num(costs) * counts
+            tally._stated_costs = np.nan_to_num(costs)
+            tally.times = tally._stated_costs * counts
         return tally
 
     def add(self, design: int, outputs: Sequence[float], time: float) -> None:
@@ -81,10 +83,10 @@ class Tally:
         """
         if self.times is None:
             return np.ones(len(self.counts))
-        known = self.times > 0
+        costs = self.times / np.maximum(self.counts, 1) if self._stated_costs is None else self._stated_costs
+        known = costs > 0
         if not known.any():
-            return np.zeros(len(self.counts))
-        costs = self.times / np.maximum(self.counts, 1)
+            return costs
         return np.where(known, costs, np.where(self.counts > 0, costs[known].min(), costs[known].mean()))
 
     def used(self) -> np.ndarray:

@@ -1,0 +1,66 @@
+"""The designs of ``jocba run``: names, or the rows of a table whose columns are placeholders."""
+
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+
+from jocba.errors import InputError
+
+_NAME_HEADINGS = ("design", "name")
+_RESERVED = ("seed", "replication")
+
+
+def read_design_list(args: Namespace) -> list[dict[str, str]]:
+    """For each design, the text of each placeholder. ``design`` is its name."""
+    if args.file is None:
+        return [{"design": name} for name in args.designs]
+    try:
+        return _from_rows(_rows(Path(args.file)))
+    except OSError as error:
+        raise InputError(f"cannot read {args.file}: {error.strerror or error}; check the path") from None
+    except InputError as error:
+        raise InputError(f"{args.file}: {error}") from None
+
+
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    from jocba.tables import delimited, limits, workbook
+    from jocba.tables.decoding import decode
+    from jocba.tables.grid import trimmed
+
+    limits.check("bytes", path.stat().st_size)
+    content = path.read_bytes()
+    if workbook.is_workbook(content):
+        sheets = list(workbook.sheets(content, None).values())
+        if len(sheets) != 1:
+            raise InputError(f"has {len(sheets)} sheets with cells in them; save the designs alone in one")
+        rows = sheets[0].rows
+    else:
+        text = decode(content, None, [])
+        headings = text.lstrip().partition("\n")[0]
+        # One column has no separator, whatever its names hold.
+        rows = delimited.split(text, next((mark for mark in "\t;," if mark in headings), "\t")).rows
+    return [(number, texts) for number, cells in rows if (texts := trimmed(cells))]
+
+
+def _from_rows(rows: list[tuple[int, list[str]]]) -> list[dict[str, str]]:
+    if len(rows) < 2:
+        raise InputError("has no designs; it needs a row of headings, and a row for each design")
+    (_, headings), *body = rows
+    for heading, count in Counter(filter(None, headings)).items():
+        if count > 1 or heading in _RESERVED:
+            raise InputError(
+                f"the heading {heading!r} is {'repeated' if count > 1 else 'reserved'}; rename it"
+            )
+    name = next((text for word in _NAME_HEADINGS for text in headings if text.lower() == word), None)
+    if name is None and len(headings) == 1:
+        # A bare list of names would lose its first design as a heading.
+        raise InputError(f"its only column is headed {headings[0]!r}; put the heading design above the names")
+    designs = []
+    for number, cells in body:
+        # A column without a heading holds row numbers.
+        values = {heading: cell for heading, cell in zip(headings, cells, strict=False) if heading}
+        if len(cells) != len(headings) or not all(values.values()):
+            raise InputError(f"row {number} must have a value under each of the {len(headings)} headings")
+        label = values[name] if name else ", ".join(map("=".join, values.items()))
+        designs.append({**values, "design": label})
+    return designs

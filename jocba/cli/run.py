@@ -1,0 +1,201 @@
+"""Drive an external simulator until the budget is spent, and say which designs win and how sure that is.
+
+COMMAND runs once for each replication, without a shell, and prints its output alone on its last line.
+In its arguments {design} stands for the design, {seed} for a seed of that replication's own,
+and {replication} for its number. With --journal, the same command line resumes a run that was stopped.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import threading
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from jocba.cli import parsing
+from jocba.cli.cache import use_compilation_cache
+from jocba.cli.design_list import read_design_list
+from jocba.cli.goal_flags import add_goal_flags, check_goal_flags, chosen_goal
+from jocba.cli.outputs import complain
+from jocba.cli.selection_parts import add_procedure_flag, design_plots, design_tables, selection_data
+from jocba.errors import InputError
+from jocba.reporting.document import Document
+from jocba.reporting.formats import counted
+
+if TYPE_CHECKING:
+    from jocba.live.selection import Selection
+
+SUMMARY = "drive an external simulator"
+EXAMPLE = """\
+jocba run --designs 2 3 4 --budget 200 --jobs 4 --journal shop.jsonl -- ./shop --servers {design} --seed {seed}
+jocba run --designs-file policies.csv --budget 500 --confidence 0.95 -- python stock.py {low} {high} {seed}"""
+
+_MOST_JOBS = 4096
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s --designs NAME ... --budget T [options] -- COMMAND ..."
+    add, natural = parser.add_argument, parsing.natural
+    add("command", nargs="*", metavar="COMMAND", help="the program and its arguments, after --")
+    designs = parser.add_mutually_exclusive_group(required=True)
+    designs.add_argument("--designs", nargs="+", action="extend", metavar="NAME", help="the designs")
+    designs.add_argument(
+        "--designs-file",
+        dest="file",
+        metavar="FILE",
+        help="a CSV or xlsx table of them; {heading} gives a cell",
+    )
+    add(
+        "--budget", type=parsing.positive, required=True, metavar="T", help="the total number of replications"
+    )
+    add("--timed", action="store_true", help="the budget is seconds, or the times printed after the outputs")
+    add("--confidence", type=parsing.probability, metavar="P", help="stop early at this confidence")
+    add("--journal", metavar="FILE", help="record each replication here, and resume from it")
+    add("--same-model", action="store_true", help="resume the journal although the command has changed")
+    add("--jobs", "-j", type=natural, default=1, metavar="N", help="replications at a time (default: 1)")
+    add("--timeout", type=parsing.positive, metavar="SECONDS", help="end a replication that takes longer")
+    add("--retries", type=parsing.whole, default=2, metavar="N", help="further tries after a failure (2)")
+    add(
+        "--pattern",
+        type=_pattern,
+        metavar="REGEX",
+        help=r"finds the output in the text, such as 'cost: (\S+)'",
+    )
+    add("--seed", type=parsing.whole, default=0, metavar="N", help="the same seed gives the same result")
+    add_procedure_flag(parser)
+    add("--n0", type=natural, default=5, metavar="N", help="each design's pilot (default: 5)")
+    add(
+        "--batch",
+        type=natural,
+        metavar="N",
+        help="a stage's size (default: a tenth of those so far, at least 8)",
+    )
+    add_goal_flags(parser)
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text, re.MULTILINE)
+    except re.error as error:
+        raise ArgumentTypeError(f"{text!r} is not a regular expression ({error})") from None
+
+
+def run(args: Namespace) -> Document:
+    check_goal_flags(args)
+    if args.jobs > _MOST_JOBS:
+        raise InputError(f"--jobs is {args.jobs:,}; the limit is {_MOST_JOBS:,}")
+    designs = read_design_list(args)
+    template, notes = _checked_command(args.command, designs)
+    selection, status = _select(args, designs, template, notes)
+    from jocba.live.selection import answer
+
+    if status and args.journal is None:
+        notes.append("With --journal FILE, a run that stops can be resumed.")
+    elif status:
+        notes.append(f"The finished replications are in {args.journal}; run the same command to resume.")
+    shown, whole = design_tables(selection)
+    settings = {"procedure": args.procedure, "seed": args.seed, "budget": args.budget, "complete": not status}
+    return Document(
+        f"Selection with {os.path.basename(template[0])}",
+        answer(selection, so_far=bool(status)),
+        about=[f"Command: {shlex.join(template)}", f"Procedure: {args.procedure}; seed {args.seed}."],
+        notes=[*notes, *selection.notes],
+        tables=[shown],
+        plots=design_plots(selection),
+        data={**selection_data(selection, whole, args.json), **settings},
+        sheet=whole,
+        status=status,
+    )
+
+
+def _checked_command(words: list[str], designs: list[dict[str, str]]) -> tuple[list[str], list[str]]:
+    """The arguments, and notes on them. A command in one string is split as a shell would split it."""
+    from jocba.live.command import PLACEHOLDER
+
+    if len(words) == 1 and shutil.which(words[0]) is None:
+        try:
+            words = shlex.split(words[0], posix=os.name == "posix")
+        except ValueError as error:
+            raise InputError(f"cannot split the command ({error}); give its words after --") from None
+    if not words:
+        raise InputError("the command is missing; end the line with -- PROGRAM {design} {seed}")
+    used = {name for word in words for name in PLACEHOLDER.findall(word)}
+    if not used & set(designs[0]):
+        choices = " or ".join(f"{{{name}}}" for name in designs[0])
+        raise InputError(f"the command never learns which design to run; put {choices} among its arguments")
+    if not PLACEHOLDER.search(words[0]) and shutil.which(words[0]) is None:
+        remedy = "make it executable and write ./ before it, or name its interpreter first"
+        raise InputError(
+            f"cannot run {words[0]!r}; {remedy if os.path.isfile(words[0]) else 'check its path'}"
+        )
+    notes = [
+        f"The column {name!r} is not in the command."
+        for name in designs[0]
+        if name not in used and "design" not in used and name.lower() not in ("design", "name")
+    ]
+    if not used & {"seed", "replication"}:
+        notes.append("The command has no {seed}, so the program must vary its own random numbers.")
+    return words, notes
+
+
+@contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    """A polite request to end is treated as Ctrl-C, so that no simulator is left running."""
+    with ExitStack() as stack:
+        for name in ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) == signal.SIG_DFL:
+                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
+
+
+def _select(
+    args: Namespace, designs: list[dict[str, str]], template: list[str], notes: list[str]
+) -> tuple["Selection", int]:
+    """The selection and the exit status. What happened on the way is added to ``notes``."""
+    goal = chosen_goal(args, len(designs))
+    from jocba.executors import Pool
+    from jocba.live.command import SEED_BITS, Command
+    from jocba.live.driver import Driver
+    from jocba.live.journal import Header, open_journal
+    from jocba.live.replication import Seeds, SimulationError
+    from jocba.live.study import Study
+    from jocba.live.workers import Workers
+
+    use_compilation_cache()
+    names = [design["design"] for design in designs]
+    study = Study(
+        names, args.budget, goal, args.procedure, args.n0, args.maximize, args.timed, args.confidence
+    )
+    command = Command(template, designs, args.pattern, args.timed, args.timeout, args.retries)
+    with ExitStack() as stack:
+        stack.enter_context(_signals_interrupt())
+        journal = None
+        if args.journal is not None:
+            source = template if args.pattern is None else [*template, args.pattern.pattern]
+            header = Header(names if args.file is None else designs, args.seed, args.timed, source)
+            journal = stack.enter_context(open_journal(args.journal, header, args.same_model))
+        threads = stack.enter_context(ThreadPoolExecutor(args.jobs, thread_name_prefix="jocba"))
+        stack.callback(command.stop)
+        driver = Driver(study, Seeds(args.seed, len(names), SEED_BITS), args.batch, journal)
+        try:
+            selection = driver.run(Workers(command, names, Pool(threads, args.jobs)), not args.quiet)
+            status = 130 * selection.interrupted
+        except SimulationError as error:
+            if not error.result.counts.any():
+                raise ChildProcessError(str(error)) from None
+            complain(str(error))
+            notes.append(f"The run stopped early: {error}.")
+            selection, status = error.result, 1
+    if driver.resumed:
+        notes.append(f"Resumed {counted(driver.resumed, 'replication')} from {args.journal}.")
+    if command.retried:
+        notes.append(
+            f"Retried {counted(len(command.retried), 'failure')}, such as this: {command.retried[0]}."
+        )
+    return selection, status
