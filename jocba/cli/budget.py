@@ -36,6 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> Document:
     loaded = load_problem(args)
+    from tqdm import tqdm
+
     import jocba
     from jocba.allocation.rules import rules_for
 
@@ -44,7 +46,7 @@ def run(args: Namespace) -> Document:
     rules = list(dict.fromkeys([*(args.rule or rules_for(loaded.problem.goal)), optimum]))
     budgets = {
         rule: [float(jocba.least_budget(loaded.problem, target, rule, args.objective)) for target in targets]
-        for rule in rules
+        for rule in tqdm(rules, unit="rule", delay=1, leave=False, disable=args.quiet)
     }
     rows = [
         {
@@ -62,6 +64,7 @@ def run(args: Namespace) -> Document:
         [Column(key.replace("_", " "), [row[key] for row in rows], show) for key, show in shows.items()],
         "Budgets are rounded up, and assume that the means and variances are known: a procedure that has to "
         "estimate them needs more (see jocba evaluate).",
+        grouped=True,
     )
 
     def draw(axes: object) -> None:
@@ -73,7 +76,7 @@ def run(args: Namespace) -> Document:
         f"The budget that {loaded.title} needs",
         [_sentence(measure, target, rows) for target in targets],
         about=loaded.about,
-        notes=loaded.notes,
+        notes=[*loaded.notes, *loaded.tie_notes],
         tables=[table],
         plots=[Plot("Least budget", draw)],
         data={"rows": rows, "objective": args.objective, **loaded.data},

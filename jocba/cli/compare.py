@@ -21,9 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--runs",
         type=parsing.natural,
-        default=100_000,
         metavar="N",
-        help="Monte Carlo runs for a goal whose PCS no integral gives (default: %(default)s)",
+        help="Monte Carlo runs for a goal whose PCS no integral gives (default: up to 100000)",
     )
     parser.add_argument("--seed", type=parsing.whole, default=0, metavar="N", help="their seed (default: 0)")
     add_problem_arguments(parser)

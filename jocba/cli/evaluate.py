@@ -89,7 +89,7 @@ def run(args: Namespace) -> Document:
         f"Sequential procedures on {loaded.title}",
         evaluation.answer(results),
         about=[*loaded.about, evaluation.settings(results, args.seed)],
-        notes=[*loaded.notes, *evaluation.notes(results, args.stderr)],
+        notes=[*loaded.notes, *loaded.tie_notes, *evaluation.notes(results, args.stderr)],
         tables=[evaluation.error_table(results), evaluation.count_table(results, loaded.problem)],
         plots=evaluation.plots(results, loaded.problem),
         data={"rows": evaluation.rows(results), "seed": args.seed, "interrupted": interrupted, **loaded.data},

@@ -1,6 +1,7 @@
 """argparse with one-line errors, and the types of the arguments."""
 
 import math
+import os
 import re
 import textwrap
 from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from jocba.errors import InputError
+from jocba.examples.catalogue import CATALOGUE
 
 
 class Parser(ArgumentParser):
@@ -20,6 +22,9 @@ class Parser(ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
+        stray = re.search(r"argument (--[\w-]+)\S*: '(.*)' is not a", message)
+        if stray and (stray[2] in CATALOGUE or os.path.isfile(stray[2])):
+            message += f"; write PROBLEM before {stray[1]}"
         raise InputError(f"{message}; see {self.prog} --help")
 
 

@@ -30,6 +30,7 @@ class Loaded:
     about: list[str]
     notes: list[str]
     data: dict[str, Any]
+    tie_notes: list[str]
 
 
 def add_problem_arguments(parser: ArgumentParser) -> None:
@@ -80,25 +81,29 @@ def load_problem(args: Namespace) -> Loaded:
     check_goal_flags(args)
     problem, about, notes = _example(args) if args.problem in CATALOGUE else _file(args)
     from jocba.problem import labels
+    from jocba.reporting import selection
 
     use_compilation_cache()
     if args.times is not None:
         problem = replace(problem, times=args.times)
-    direction = "larger" if problem.maximize else "smaller"
-    about.append(f"Goal: {problem.goal.describe()}; {direction} outputs are better.")
+    chosen, level = selection.right_selection(problem)
+    about.append(selection.goal_sentence(problem, chosen))
     if problem.times is not None:
         about.append("Budgets are amounts of time, and shares are shares of time.")
     names = labels(problem)
     data = {"problem": args.problem, "goal": problem.goal.describe(), "maximize": problem.maximize}
     data |= {"names": names, "means": problem.means, "stds": problem.stds, "times": problem.times}
+    data["selected"] = chosen
     title = "standard input" if args.problem == "-" else os.path.basename(args.problem)
-    return Loaded(problem, title, names, about, notes, data)
+    return Loaded(problem, title, names, about, notes, data, selection.tie_notes(level))
 
 
 def _option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not name or not equals:
         raise ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    if name == "name":
+        raise ArgumentTypeError("an example has no option 'name'")
     try:
         return name, json.loads(value.lower())
     except ValueError:
