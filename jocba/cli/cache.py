@@ -11,7 +11,7 @@ _SUFFIX = ".program"
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def use_compilation_cache() -> None:
+def use_compilation_cache(quiet: bool = False) -> None:
     """Keep what is compiled from now until ``release_compilation_cache``. Imports JAX."""
     from platformdirs import user_cache_dir
 
@@ -19,7 +19,8 @@ def use_compilation_cache() -> None:
     from jocba.cli.programs import ProgramStore
 
     folder = os.environ.get("JOCBA_CACHE_DIR", user_cache_dir("jocba", appauthor=False))
-    vars(precision)["store"] = ProgramStore(Shelf(Path(folder))) if folder else None
+    announce = not quiet and sys.stderr.isatty()
+    vars(precision)["store"] = ProgramStore(Shelf(Path(folder)), announce) if folder else None
 
 
 def release_compilation_cache() -> None:

@@ -50,6 +50,7 @@ def _checked(wanted: str, holds: Callable[[float], bool]) -> Callable[[str], Any
 
 number = _checked("a number", lambda value: True)
 positive = _checked("a number above 0", lambda value: value > 0)
+budget = _checked("a number above 0 and up to 1e30", lambda value: 0 < value <= 1e30)
 whole = _checked("a whole number of 0 or more", lambda value: value >= 0 and value.is_integer())
 natural = _checked("a whole number of 1 or more", lambda value: value >= 1 and value.is_integer())
 probability = _checked("a probability between 0 and 1, such as 0.95", lambda value: 0 < value < 1)

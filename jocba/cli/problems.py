@@ -60,7 +60,7 @@ def add_budget_flag(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--budget",
         "--budgets",
-        type=parsing.positive,
+        type=parsing.budget,
         nargs="+",
         action="extend",
         metavar="T",
@@ -83,7 +83,7 @@ def load_problem(args: Namespace) -> Loaded:
     from jocba.problem import labels
     from jocba.reporting import selection
 
-    use_compilation_cache()
+    use_compilation_cache(args.quiet)
     if args.times is not None:
         problem = replace(problem, times=args.times)
     chosen, level = selection.right_selection(problem)

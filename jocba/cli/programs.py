@@ -10,9 +10,10 @@ import io
 import os
 import pickle
 import platform
+import shutil
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,10 @@ from jocba.cli.cache import Shelf
 
 
 class ProgramStore:
-    """What ``precision.store`` holds during a command."""
+    """What ``precision.store`` holds during a command. With ``announce``, it explains the wait to compile."""
 
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf = shelf
+    def __init__(self, shelf: Shelf, announce: bool = False) -> None:
+        self._shelf, self._announce = shelf, announce
         self._setting = _setting()
         self._loaded: dict[str, Any] = {}
 
@@ -65,13 +66,25 @@ class ProgramStore:
             with suppress(Exception):
                 self._loaded[key] = deserialize_and_load(*pickle.loads(content))
         if key not in self._loaded:
-            self._loaded[key] = build()
+            with _notice("Compiling for this size and goal, once...") if self._announce else nullcontext():
+                self._loaded[key] = build()
             with suppress(Exception):
                 content = pickle.dumps(serialize(self._loaded[key]))
                 # JAX links LAPACK's routines only while it lowers a call to one.
                 if b"lapack_" not in content:
                     self._shelf.put(key, content)
         return self._loaded[key]
+
+
+@contextmanager
+def _notice(text: str) -> Iterator[None]:
+    """A line on the terminal that is wiped afterwards."""
+    width = shutil.get_terminal_size().columns - 1
+    print(f"\r{text[:width]:{width}}", end="\r", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        print(f"\r{'':{width}}", end="\r", file=sys.stderr, flush=True)
 
 
 class _Describer(pickle.Pickler):

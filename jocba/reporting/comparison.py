@@ -1,6 +1,7 @@
 """The parts of a document for a result of ``jocba.compare``."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from jocba.reporting import formats
 from jocba.reporting.by_design import design_plot, design_table
 from jocba.reporting.document import Column, Plot, Table, log_column
-from jocba.reporting.plots import log_error_curves
+from jocba.reporting.plots import budget_ratio_curves, log_error_curves
 
 if TYPE_CHECKING:
     from jocba.analysis.compare import Comparison, Row
@@ -33,10 +34,10 @@ def _featured(result: "Comparison") -> dict[float, dict[str, "Row"]]:
 
 
 def answer(result: "Comparison") -> list[str]:
-    return [_verdict(budget, rows) for budget, rows in _featured(result).items()]
+    return [sentence for budget, rows in _featured(result).items() for sentence in _verdict(budget, rows)]
 
 
-def _verdict(budget: float, rows: dict[str, "Row"]) -> str:
+def _verdict(budget: float, rows: dict[str, "Row"]) -> list[str]:
     optimum = rows[_OPTIMUM]
     sentence = f"At budget {formats.amount(budget)} the APCS optimum "
     if optimum.pcs_stderr is not None and optimum.one_minus_pcs == 0:
@@ -51,12 +52,12 @@ def _verdict(budget: float, rows: dict[str, "Row"]) -> str:
         if name not in _OPTIMA and row.budget_ratio is not None and math.isfinite(row.budget_ratio)
     }
     if not ratios:
-        return sentence
+        return [sentence]
     closest = min(ratios, key=ratios.__getitem__)
     named = [name for name in dict.fromkeys([closest, "ocba", "equal"]) if name in ratios]
     needs = [f"{closest} needs {formats.multiple(ratios[closest])} the budget"]
     needs += [f"{name} {formats.multiple(ratios[name])}" for name in named[1:]]
-    return f"{sentence} To match its APCS, {formats.listed(needs)}."
+    return [sentence, f"To match its APCS, {formats.listed(needs)}."]
 
 
 def _error_columns(rows: Any) -> list[Column]:
@@ -87,24 +88,35 @@ def _shares(rows: dict[str, "Row"]) -> dict[str, np.ndarray]:
 
 
 def share_tables(result: "Comparison", problem: "Problem") -> list[Table]:
-    return [
+    tables = [
         design_table(f"Shares of budget {formats.amount(budget)}", problem, _shares(rows), formats.share)
         for budget, rows in _featured(result).items()
     ]
+    if len(tables) == len(_by_budget(result)):
+        return tables
+    return [replace(tables[0], caption=f"{tables[0].caption} --output and --json have every budget.".strip())]
 
 
 def plots(result: "Comparison", problem: "Problem") -> list[Plot]:
     grouped = _by_budget(result)
-    budget = max(grouped)
-    errors = {name: [rows[name].log_one_minus_pcs for rows in grouped.values()] for name in grouped[budget]}
-    shares = {name: 100 * weights for name, weights in _shares(grouped[budget]).items()}
-    return [
+    budgets, last = list(grouped), grouped[max(grouped)]
+    errors = {name: [rows[name].log_one_minus_pcs for rows in grouped.values()] for name in last}
+    ratios = {
+        name: [rows[name].budget_ratio for rows in grouped.values()] for name in last if name not in _OPTIMA
+    }
+    shares = {name: 100 * weights for name, weights in _shares(last).items()}
+    curves = [
         Plot(
             "Probability of a wrong selection",
-            lambda axes: log_error_curves(axes, list(grouped), errors, "1 − PCS"),
+            lambda axes: log_error_curves(axes, budgets, errors, "1 − PCS"),
         ),
-        design_plot(f"Shares of budget {formats.amount(budget)}", problem, shares, "Share of the budget (%)"),
+        Plot(
+            "Budget needed to match the APCS optimum", lambda axes: budget_ratio_curves(axes, budgets, ratios)
+        ),
     ]
+    title = f"Shares of budget {formats.amount(max(budgets))}"
+    # A single budget makes no curve.
+    return [*curves * (len(budgets) > 1), design_plot(title, problem, shares, "Share of the budget (%)")]
 
 
 def sheet(result: "Comparison") -> Table:

@@ -52,7 +52,7 @@ def from_log(logarithm: float, digits: int = 4) -> str:
 
 def share(value: float) -> str:
     """A share in percent, which shows as zero only if it is."""
-    return f"{100 * value:.2f}%" if value >= 1e-4 or value == 0 else f"{100 * value:.1e}%"
+    return f"{100 * value:.2f}%" if value >= 1e-4 or value == 0 else "<0.01%"
 
 
 def multiple(value: float) -> str:

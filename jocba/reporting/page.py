@@ -13,7 +13,7 @@ from jocba.reporting.formats import visible
 _MOST_ROWS = 1000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 56rem;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 64rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2rem 0 .5rem }
 .answer, .notes { padding: .1rem 1rem; margin: 1rem 0; border-left: .3rem solid }
@@ -24,6 +24,7 @@ h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2rem 0 .5rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .95rem }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
 th { border-bottom: 2px solid #888 } .text { text-align: left }
+td.text { white-space: normal; overflow-wrap: anywhere; min-width: 9rem }
 """
 
 

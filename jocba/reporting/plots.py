@@ -160,6 +160,17 @@ def log_error_curves(axes: Any, budgets: ArrayLike, logarithms: Mapping[str, Any
     legend(axes)
 
 
+def budget_ratio_curves(axes: Any, budgets: Sequence[float], ratios: Mapping[str, Any]) -> None:
+    """How many times the optimum's budget each rule needs. A rule that never gets there leaves a gap."""
+    for index, (name, values) in enumerate(ratios.items()):
+        curve(axes, budgets, np.where(np.isfinite(values), values, np.nan), name, index)
+    axes.axhline(1, color="#555555", linewidth=0.8)
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+    axes.set(xlabel="Budget of the optimum", ylabel="Multiple of that budget")
+    legend(axes)
+
+
 def evaluation_curves(axes: Any, evaluations: Mapping[str, Any]) -> None:
     """1 − PCS of each result of ``jocba.evaluate``, with its 95% band, against the budget."""
     for index, (name, result) in enumerate(evaluations.items()):

@@ -29,5 +29,5 @@ def goal_sentence(problem: Problem, chosen: list[str]) -> str:
 
 
 def tie_notes(level: list[str]) -> list[str]:
-    note = f"There is a tie at the edge of the selection ({listed(level)}). Equal means count as interchangeable."
+    note = f"There is a tie at the edge of the selection ({listed(level)}); either choice counts as right."
     return [note] * bool(level)

@@ -1,18 +1,16 @@
 """The table among a file's rows: without titles, comments, empty rows and empty columns."""
 
-import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
-from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
 from jocba.errors import InputError
 from jocba.reporting.formats import listed
-from jocba.tables import headings, limits
+from jocba.tables import header, limits
 from jocba.tables.numerals import is_missing, is_number
 from jocba.tables.options import ReadOptions
 
@@ -23,8 +21,6 @@ TEXT = np.dtypes.StringDType()
 _BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 _BLOCK_CELLS = 1 << 11
 _SAMPLE_ROWS = 2000
-_UNIT = re.compile(r"|-|\(.*\)|\[.*\]|[%$€£]|m?s|sec|min|h|(second|minute|hour|day|unit)s?|k?[mg]|EUR|USD")
-_RULE = re.compile(r"|[-=:+` ]{3,}")
 
 
 class Sheet(NamedTuple):
@@ -99,12 +95,12 @@ def find_table(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Grid:
     """Find the headings, and gather the rows under them."""
     rows = iter(sheet.rows)
     top = _first_rows(rows)
-    start = _heading_position([trimmed(cells[:100]) for _, cells in top], options)
+    start = header.position([trimmed(cells[:100]) for _, cells in top], options)
     if skipped := [number for number, cells in top[:start] if sum(map(bool, trimmed(cells))) > 1]:
         notes.append(f"Skipped row{'s' * (len(skipped) > 1)} {listed(skipped)}, above the headings.")
     heading_row, names = top[start][0], trimmed(top[start][1])
     names[0] = names[0].removeprefix("# ")
-    if _has_row_names(names, [cells for _, cells in top[start + 1 :]]):
+    if header.has_row_names(names, [cells for _, cells in top[start + 1 :]]):
         names.insert(0, "")
     cells, numbers = _gather(chain(top[start + 1 :], rows), len(names), heading_row)
     grid = Grid(names, heading_row, cells, numbers, sheet.separator, options.decimal or sheet.decimal, notes)
@@ -126,49 +122,9 @@ def _first_rows(rows: Iterator[Row]) -> list[Row]:
     return top
 
 
-def _heading_position(rows: list[list[str]], options: ReadOptions) -> int:
-    named = {name.casefold() for names in options.columns.values() for name in names if not name.isdigit()}
-    for position, row in enumerate(rows):
-        if headings.is_known_header(row) or (named and named <= {cell.casefold() for cell in row}):
-            return position
-    data = [row for row in rows if any(map(is_number, row))] or rows
-    width = median_low(map(len, data))
-    least_filled = min(2, max(sum(map(bool, row)) for row in data))
-    for position, (row, below) in enumerate(zip(rows, [*rows[1:], []], strict=True)):
-        is_comment = row and row[0].startswith("# ") and below and not any(map(is_number, below))
-        if is_comment or sum(map(bool, row)) + (row[:1] == [""] and width == 2) < least_filled:
-            continue
-        more_headings = (
-            _is_words(row) and _is_words(below) and len(below) >= len(row) and not _is_units(below)
-        )
-        if (len(row) >= width and not more_headings) or (len(row) == width - 1 and below[:1] == ["1"]):
-            return position
-    return 0
-
-
-def _is_words(row: Sequence[str]) -> bool:
-    return not any(
-        is_number(cell) or (cell and is_missing(cell)) or _RULE.fullmatch(cell or "x") for cell in row
-    )
-
-
-def _is_units(row: Sequence[str]) -> bool:
-    return all(map(_UNIT.fullmatch, row))
-
-
-def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
-    """R's write.table numbers the rows and gives that column no heading."""
-    longer = len(rows) > 1 and all(len(row) == len(names) + 1 for row in rows)
-    numbered = longer and headings.counts_up([row[0].strip() for row in rows])
-    # With nothing but digits, the extra cell could as well come from a decimal comma.
-    plain = all(cell.strip(" -").isdecimal() for row in rows for cell in row)
-    return (
-        numbered and not plain and any(row[-1].strip() for row in rows) and headings.role(names[0]) != "index"
-    )
-
-
 def _gather(rows: Iterator[Row], width: int, heading_row: int) -> tuple[np.ndarray, np.ndarray]:
-    blocks, numbers, total = [np.empty((0, width), TEXT)], [np.empty(0, int)], 0
+    blocks: list[np.ndarray] = [np.empty((0, width), TEXT)]
+    numbers, total = [np.empty(0, int)], 0
     while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
         even = [
             cells if len(cells) == width else _fitted(row, cells, width, heading_row) for row, cells in block
@@ -200,11 +156,13 @@ def _without_extras(grid: Grid) -> Grid:
         grid = replace(grid, headings=names, cells=np.delete(grid.cells, empty, axis=1))
     if not all(map(is_number, grid.headings)):
         grid = grid.without((grid.cells == np.array(grid.headings, TEXT)).all(axis=1))
+    if len(grid.rows) > 1 and not grid.headings[0] and header.names_the_index(grid.cells[0].tolist()):
+        grid = grid.without(grid.rows == grid.rows[0])
     grid = grid.without(np.strings.startswith(grid.cells[:, 0], "# "), "a comment")
     for row in (0, -1):
-        if len(grid.rows) and all(map(_RULE.fullmatch, grid.cells[row])):
+        if len(grid.rows) and all(map(header.RULE.fullmatch, grid.cells[row])):
             grid = grid.without(grid.rows == grid.rows[row])
-    if len(grid.rows) and _is_units(grid.cells[0]) and any(grid.cells[0, 1:]):
+    if len(grid.rows) and header.is_units(grid.cells[0]) and any(grid.cells[0, 1:]):
         grid = grid.without(grid.rows == grid.rows[0], "units")
     return grid.without(grid.rows >= _footer_row(grid), "text under the table")
 

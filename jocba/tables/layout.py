@@ -52,8 +52,8 @@ def _headerless(grid: Grid) -> Layout:
 
 
 def _is_summary_on_its_side(grid: Grid) -> bool:
-    labels = grid.sample(0)
-    return all(map(is_statistic, labels)) and headings.is_known_header(labels)
+    labels, known = grid.sample(0), headings.is_known_header(grid.headings)
+    return all(map(is_statistic, labels)) and headings.is_known_header(labels) and not known
 
 
 def _kind(columns: Columns) -> str:
@@ -67,7 +67,8 @@ def _kind(columns: Columns) -> str:
         return _numeric_kind(columns, others)
     first = labels[0]
     if not columns.repeats(first):
-        if headings.number_replications([columns.grid.headings[column] for column in others]):
+        titles = [columns.grid.headings[column] for column in others]
+        if headings.number_replications([title for title in titles if not is_statistic(title)]):
             return "rows"
         if "design" not in columns.given and _labels_rows(columns, first):
             return "wide"

@@ -36,8 +36,8 @@ def _has_words(grid: Grid, column: int) -> bool:
 
 
 def counts_replications(grid: Grid, column: int, design: int) -> bool:
-    """Whether a column counts up, over the whole table or within each design."""
-    return headings.counts_up(grid.sample(column)) or counts_within(grid, column, design)
+    """Whether a column counts up within each design or, as the first column, over the whole table."""
+    return (column == 0 and headings.counts_up(grid.sample(column))) or counts_within(grid, column, design)
 
 
 def counts_within(grid: Grid, column: int, design: int) -> bool:

@@ -11,6 +11,7 @@ from jocba.tables.designs import Designs
 from jocba.tables.grid import Grid
 from jocba.tables.layout import Layout, is_statistic
 from jocba.tables.names import heading_names, names_by_row, one_name_a_row, without_totals
+from jocba.tables.numerals import is_number
 from jocba.tables.values import numbers, require, trailing
 
 _MOST_SUMMARY_ROWS = 12
@@ -48,6 +49,16 @@ def read_wide(layout: Layout) -> Designs:
         for rows in (slice(_MOST_SUMMARY_ROWS), slice(-_MOST_SUMMARY_ROWS, None)):
             summary[rows] = [is_statistic(label) for label in grid.cells[rows, column]]
         grid = grid.without(summary, "by its label it sums up the table, and is no replication")
+        if len(grid.rows) > 2 and is_number(grid.cells[0, column]):
+            odd = [not is_number(label) for label in grid.cells[-_MOST_SUMMARY_ROWS:, column]]
+            odd = [False] * (len(grid.rows) - len(odd)) + odd
+            require(
+                grid, column, np.array(odd), "a row that is a replication needs a number, like the others"
+            )
+    if len(names) > 2 and headings.role(names[-1]) in ("total", "mean", *headings.SPREADS):
+        grid.notes.append(
+            f"Column {names[-1]!r} is counted as a design. If it is none, give --ignore-column."
+        )
     outputs = numbers(grid, layout.values, padded=0)
     _note_gaps(grid, layout.values, outputs, axis=0)
     _note_unlabelled_total(grid, outputs)
