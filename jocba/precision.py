@@ -1,6 +1,7 @@
 """Float64 for direct calls, the user's own precision under the user's own transformation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -8,6 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 Result = TypeVar("Result")
+
+# Set by the command line, for the length of a command, to keep compiled programs on disk.
+store: Any = None
 
 
 def has_tracer(*trees: Any) -> bool:
@@ -30,5 +34,6 @@ def compute(function: Callable[..., Result], *arrays: Any, **static: Any) -> Res
     """Call ``function(*arrays, **static)`` in the working precision. Direct calls return NumPy values."""
     if is_transformed(arrays):
         return function(*jax.tree.map(jnp.asarray, arrays), **static)
+    call = function if store is None else partial(store.call, function)
     with jax.enable_x64(True):
-        return to_numpy(function(*jax.tree.map(jax.device_put, arrays), **static))
+        return to_numpy(call(*jax.tree.map(jax.device_put, arrays), **static))

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from jocba import precision
 from jocba.montecarlo.hardware import compiler_options, require_memory, threads_for
 from jocba.montecarlo.run import Batches, Run
 from jocba.montecarlo.vectorise import Layout
@@ -37,8 +38,12 @@ class Program:
         return self._compiled[method](state, shared)
 
     def _compile(self, method: str, state: Any, shared: Any) -> Any:
-        lowered = vectorised(self._run, self._layout, method).lower(state, shared)
-        compiled = lowered.compile(compiler_options(self._device.platform))
+        def build() -> Any:
+            lowered = vectorised(self._run, self._layout, method).lower(state, shared)
+            return lowered.compile(compiler_options(self._device.platform))
+
+        identity, store = (self._run, self._layout, method), precision.store
+        compiled = build() if store is None else store.program(identity, (state, shared), build)
         if (sizes := compiled.memory_analysis()) is not None:
             each = sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes
             remedy = "use fewer designs, a model or rule with smaller arrays, or dtype='float32'"

@@ -8,6 +8,7 @@ from jocba.procedures.asa import Asa
 from jocba.procedures.base import Procedure
 from jocba.procedures.fbkt import Fbkt
 from jocba.procedures.levin import Levin
+from jocba.procedures.optimum import OPTIMUM
 from jocba.procedures.rule_driven import RuleDriven
 from jocba.procedures.two_stage import TwoStage
 
@@ -17,6 +18,7 @@ PROCEDURES: dict[str, Procedure] = {
     "chen-2000": RuleDriven(RULES["chen-2000"]),
     "faa": RuleDriven(RULES["budget-adaptive"], final=True),
     "daa": RuleDriven(RULES["budget-adaptive"]),
+    "optimum": RuleDriven(OPTIMUM),
     "aoap": Aoap(),
     "levin": Levin(),
     "asa": Asa(),

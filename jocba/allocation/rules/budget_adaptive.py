@@ -13,6 +13,9 @@ from jocba.allocation.rules.contest import Contest, contest, normalised, root
 from jocba.allocation.rules.ocba import best_weights
 from jocba.problem import StandardForm
 
+# Finite in float32, and so far from any budget that S beyond it changes nothing.
+_HUGE = 1e30
+
 
 class _Sums(NamedTuple):
     weights: Array  # Iᵢ
@@ -36,7 +39,7 @@ def _sums(form: StandardForm, field: Contest) -> _Sums:
     return _Sums(
         rivals * scale,
         logs,
-        unit=1 / (scale * field.nearest**2),
+        unit=1 / jnp.clip(scale * field.nearest**2, 1 / _HUGE, _HUGE),
         a=rivals.sum() * scale,
         b=(rivals * logs).sum() * scale,
         c=(leader * scale) ** 2,
@@ -59,7 +62,9 @@ def shares(form: StandardForm, budget: Array, counts: Array | None = None) -> Ar
     """wᵢ = Iᵢ (x + Lᵢ)/(T + S) and w_b = √(v_b Σ wᵢ²/vᵢ), with x such that they sum to 1."""
     field = contest(form)
     weights, logs, unit, a, b, c, d, e = sums = _sums(form, field)
-    r = jnp.maximum(budget, jnp.ceil(_threshold(sums))) / unit + 1 - b
+    # Past 1/ε² the correction is lost in rounding, and the squares below could overflow.
+    relative_budget = jnp.maximum(budget, jnp.ceil(_threshold(sums))) / unit
+    r = jnp.minimum(relative_budget, jnp.finfo(unit.dtype).eps ** -2) + 1 - b
     h, g = d + a * r, jnp.maximum(r**2 - e, 0)
     # This form of the quadratic's root stays finite at C = A², which two designs of equal variance hit.
     divisor = h + root(h**2 + (c - a**2) * g)
