@@ -17,11 +17,11 @@ _LEADERS = 15
 
 
 def _leaders(series: Mapping[str, np.ndarray]) -> tuple[np.ndarray, str]:
-    """Every design if there are few, or else those that get most from the last series."""
-    last, values = list(series.items())[-1]
+    """Every design if there are few, or else those that get most in any series."""
+    values = np.max(list(series.values()), axis=0)
     if len(values) <= _MOST_IN_FULL:
         return np.arange(len(values)), ""
-    caption = f"The {_LEADERS} of {len(values):,} designs that get most from {last}; --json has all."
+    caption = f"The {_LEADERS} of {len(values):,} designs that get most; --json has all."
     return np.argsort(-values, kind="stable")[:_LEADERS], caption
 
 

@@ -60,10 +60,14 @@ def answer(results: Results) -> list[str]:
         best = max(budgeted, key=lambda row: row["pcs"])
         lead = f"{best['procedure']} leads: it" if len(budgeted) > 1 else best["procedure"]
         sentences.append(f"At budget {formats.amount(best['budget'])}, {lead} {_success(best)}.")
-        if best is not first:
-            gain, error = best["difference"], best["difference_stderr"]
+        # Differences are paired with the first procedure only.
+        rivals = [row for row in budgeted if row is not first]
+        if rivals and first["budget"] is not None:
+            rival = max(rivals, key=lambda row: row["pcs"])
+            gain, error = abs(rival["difference"]), rival["difference_stderr"]
+            other = rival if best is first else first
             doubt = "" if gain > _CLEAR * error else ", which may be chance"
-            sentences.append(f"That is {gain:.4f} ± {error:.4f} more than {first['procedure']}{doubt}.")
+            sentences.append(f"That is {gain:.4f} ± {error:.4f} more than {other['procedure']}{doubt}.")
     return sentences
 
 

@@ -52,7 +52,9 @@ def from_log(logarithm: float, digits: int = 4) -> str:
 
 def share(value: float) -> str:
     """A share in percent, which shows as zero only if it is."""
-    return f"{100 * value:.2f}%" if value >= 1e-4 or value == 0 else "<0.01%"
+    if value >= 1e-3 or value == 0:
+        return f"{100 * value:.2f}%"
+    return f"{100 * value:#.2g}%" if value >= 1e-6 else "<0.0001%"
 
 
 def multiple(value: float) -> str:

@@ -29,7 +29,8 @@ def position(rows: list[list[str]], options: ReadOptions) -> int:
         if _is_setting(rows[index:], width):
             continue
         more_headings = _is_words(row) and _is_words(below) and len(below) >= len(row) and not is_units(below)
-        if (len(row) >= width and not more_headings) or (len(row) == width - 1 and below[:1] == ["1"]):
+        one_short = len(row) == width - 1 and _is_words(row) and any(map(is_number, below[:1]))
+        if (len(row) >= width and not more_headings) or one_short:
             return index
     return 0
 

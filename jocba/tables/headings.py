@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from jocba.tables.numerals import parse
+
 _WORDS = {
     "design": "design designs name names designname designid scenario scenarioname alternative system "
     "configuration config policy option variant treatment candidate arm label szenario variante",
@@ -20,10 +22,11 @@ _WORDS = {
     "remark": "remark remarks comment comments note notes status bemerkung kommentar",
     "measure": "metric variable measure kpi statistic",
     "total": "total totals grandtotal sum summe gesamt overall",
-    "statistic": "min max minimum maximum median range 25 50 75",
+    "statistic": "min max minimum maximum median range",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 SPREADS = ("std", "variance", "stderr")
+_QUARTILES = ("25%", "50%", "75%")
 _BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\])$")
 _UNNAMED = re.compile(r"|#|n°|№|unnamed: ?\d+(\.\d+)?|\.\.\.\d+")
 _NUMBERED = re.compile(
@@ -40,9 +43,9 @@ def role(heading: str) -> str | None:
     lowered = heading.lower()
     if _UNNAMED.fullmatch(lowered):
         return "index"
-    found = _ROLES.get(re.sub(r"[\W_]+", "", _BRACKETS.sub("", lowered).replace("²", "2")))
-    # 25, 50 and 75 are statistics only as the percentiles of pandas.
-    return None if found == "statistic" and heading.isdigit() else found
+    if heading in _QUARTILES:
+        return "statistic"
+    return _ROLES.get(re.sub(r"[\W_]+", "", _BRACKETS.sub("", lowered).replace("²", "2")))
 
 
 def role_within(heading: str) -> str | None:
@@ -71,9 +74,7 @@ def number_replications(labels: Sequence[str]) -> bool:
 def counts_up(cells: Sequence[str]) -> bool:
     """Whether the cells are 0, 1, 2 and so on, or 1, 2, 3."""
     return any(
-        all(
-            cell.isdecimal() and cell.lstrip("0") == str(count or "")
-            for count, cell in enumerate(cells, start)
-        )
+        all(count in (parse(cell, "."), parse(cell, ",")) for count, cell in enumerate(cells, start))
+        and all(cell[:1].isdecimal() for cell in cells)
         for start in (0, 1)
     )

@@ -34,7 +34,12 @@ def test_an_astronomical_logarithm_shows_no_digits_that_it_lacks():
 
 
 def test_a_small_share_is_not_shown_as_zero():
-    assert [formats.share(value) for value in (0.25, 3e-7, 0.0)] == ["25.00%", "<0.01%", "0.00%"]
+    assert [formats.share(value) for value in (0.25, 3e-5, 3e-7, 0)] == [
+        "25.00%",
+        "0.0030%",
+        "<0.0001%",
+        "0.00%",
+    ]
 
 
 def test_lists():

@@ -117,6 +117,7 @@ def test_columns_and_layouts(read, text, options, means):
         ("System,Other\n1.5,2.5\n3.5,4.5\n", "--layout"),
         ("12.5,13.0\n14.25,15.5\n11.5,12.5\n", "row 1 looks like data"),
         ("1,12\n1,13.5\n2,14.5\n2,11.5\n", "row 1 looks like data"),
+        ("A,B,\n1.5,2.5,0\n3.5,4.5,1\n", "row 2 has more cells"),
         ("A,A\n1,2\n3,4\n", "both called 'A'"),
         ("A,,C\n1.5,2.5,3\n3,4,5\n", "column 2 has outputs but no name"),
         ("design,value\nA,1\n,2\n", "row 3, column 'design'"),

@@ -1,0 +1,95 @@
+import os
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jocba import precision
+from jocba.cli import cache
+from jocba.cli.cache import Shelf
+from jocba.cli.programs import ProgramStore
+
+TRACES = []
+
+
+@partial(jax.jit, static_argnames="power")
+def raised(values, power, shift=0.0):
+    TRACES.append(power)
+    return {"result": values**power + shift}
+
+
+def traces_in_a_new_command(folder, values, power=2, shift=0.0):
+    raised.clear_cache()
+    TRACES.clear()
+    result = ProgramStore(Shelf(folder)).call(raised, jnp.asarray(values), power=power, shift=shift)
+    np.testing.assert_allclose(result["result"], np.array(values) ** power + shift)
+    return len(TRACES)
+
+
+def test_only_new_shapes_types_or_settings_are_traced_again(tmp_path, monkeypatch):
+    assert traces_in_a_new_command(tmp_path, [1.0, 2.0]) == 1
+    assert traces_in_a_new_command(tmp_path, [3.0, 4.0]) == 0
+    assert traces_in_a_new_command(tmp_path, [3.0, 4.0], power=3, shift=1.0) == 1
+    assert traces_in_a_new_command(tmp_path, [3.0]) == 1
+    assert traces_in_a_new_command(tmp_path, [3, 4]) == 1
+    monkeypatch.setattr(jax, "__version__", "99")
+    assert traces_in_a_new_command(tmp_path, [3.0, 4.0]) == 1
+
+
+def test_changed_source_is_traced_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("jocba_solvers.__path__", [str(tmp_path)])
+    for source, traces in (("old", 1), ("old", 0), ("new", 1)):
+        (tmp_path / "module.py").write_text(source)
+        assert traces_in_a_new_command(tmp_path, [1.0]) == traces
+
+
+def test_closures_are_not_mistaken_for_each_other(tmp_path):
+    store = ProgramStore(Shelf(tmp_path))
+    results = [store.call(jax.jit(lambda value, by=by: value * by), jnp.ones(())) for by in (2, 3)]
+    assert (results, os.listdir(tmp_path)) == ([2, 3], [])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.write_bytes(b""),
+        lambda path: path.write_bytes(path.read_bytes()[:-9] + b"corrupted"),
+        lambda path: Shelf(path.parent).put(path.stem, b"no program"),
+        lambda path: path.chmod(0o666),
+    ],
+)
+def test_a_damaged_or_open_entry_is_replaced(tmp_path, damage, capfd):
+    traces_in_a_new_command(tmp_path, [1.0])
+    [entry] = tmp_path.iterdir()
+    damage(entry)
+    assert [traces_in_a_new_command(tmp_path, [1.0]) for _ in range(2)] == [1, 0]
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_folder_that_cannot_be_written_is_done_without(tmp_path):
+    (tmp_path / "file").touch()
+    assert [traces_in_a_new_command(tmp_path / "file" / "cache", [1.0]) for _ in range(2)] == [1, 1]
+
+
+def test_the_least_recently_used_entries_make_room(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
+    shelf = Shelf(tmp_path)
+    for age, key in enumerate("ab"):
+        shelf.put(key, bytes(1000))
+        os.utime(tmp_path / f"{key}.program", (age, age))
+    shelf.get("a")
+    shelf.put("c", bytes(1000))
+    assert [key for key in "abc" if shelf.get(key)] == ["a", "c"]
+
+
+def test_a_repeated_command_gives_the_same_from_the_cache(cli, pilot, tmp_path, monkeypatch):
+    monkeypatch.setenv("JOCBA_CACHE_DIR", str(tmp_path / "cache"))
+    pilot.write_text("name,mean,std\nA,3,6\nB,2,2\n")
+    first = cli("compare pilot.csv --budget 100 --json").data
+    monkeypatch.setattr(Shelf, "put", lambda *_: pytest.fail("compiled again"))
+    assert os.listdir(tmp_path / "cache")
+    assert cli("compare pilot.csv --budget 100 --json").data == first
+    assert cli("compare pilot.csv --budget 300 --json").data != first
+    assert precision.store is None
