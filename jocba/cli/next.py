@@ -34,14 +34,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=parsing.number,
         required=True,
         metavar="N",
-        help="the replications to share in one stage, or the time if the file has times; 0 for the result alone",
+        help="the replications to share in one stage (a time, if the file has times); 0 shows the result",
     )
     add_procedure_flag(parser)
     parser.add_argument(
         "--n0",
         type=parsing.natural,
         metavar="N",
-        help=f"first bring every design up to N replications (default: {_DEFAULT_PILOT}, and only for designs "
+        help=f"first bring every design up to N replications (default: {_DEFAULT_PILOT}, and only those "
         "with fewer than two); for a summary without counts, how many each design has had",
     )
     add_goal_flags(parser)

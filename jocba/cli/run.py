@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 SUMMARY = "drive an external simulator"
 EXAMPLE = """\
-jocba run --designs 2 3 4 --budget 200 --jobs 4 --journal shop.jsonl -- ./shop --servers {design} --seed {seed}
+jocba run --designs 2 3 4 --budget 200 --jobs 4 --journal shop.jsonl -- ./shop --tills {design} --seed {seed}
 jocba run --designs-file policies.csv --budget 500 --confidence 0.95 -- python stock.py {low} {high} {seed}"""
 
 _MOST_JOBS = 4096

@@ -1,8 +1,13 @@
 """How sure a selection is: an estimate that allows for adaptive sampling and early stopping.
 
-The selection is right if every design is on its own side of each boundary. Each comparison across one has
-Welch's t with ν degrees of freedom, which is worth z = √((ν − ½) log(1 + t²/ν)) normal deviates (after
-Wallace 1959). The estimate is the product of Φ(z/c) over the comparisons. docs/confidence.md measures it.
+The selection is right if no two designs across a boundary change places. For such a pair, with Welch's t
+and ν, and n replications of the more sampled one,
+
+    u² = t² / (1 + 50/(n − 1 + t²))        z = √((ν − ½) log(1 + u²/ν))        odds = Φ(−z)/Φ(z)
+
+The first step discounts a small lead seen early, as a prior that expects close designs would: such leads
+cause most wrong stops. The second turns Student's t into a normal deviate (after Wallace 1959). A design
+beats all its rivals with probability 1/(1 + Σ odds), and the estimate is the product of these.
 """
 
 from typing import NamedTuple
@@ -12,11 +17,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc
 
-from jocba.goals import Best, Goal
-from jocba.goals.boundaries import Boundary
+from jocba.goals import Best, Goal, SimplestGood
+from jocba.goals.boundaries import Boundary, between
 
-# c, the price of looking after every stage and stopping at a lucky moment.
-WIDENING = 1.2
+# The number of replications at which a small lead counts half. studies/calibration.py measures the effect.
+_SCEPTICISM = 50
 # Two designs are compared if either is among this many nearest to the boundary on its side.
 _NEAREST = 16
 
@@ -39,11 +44,11 @@ def _beliefs(means: Array, stds: Array, counts: Array) -> Beliefs:
     """A sample variance of zero is never taken at its word.
 
     0/1 outputs get one more of each. Otherwise a constant design gets one more output, as far away as the
-    pooled standard deviation, or if all are constant, as the means are from each other on average.
+    pooled standard deviation, or if all are constant, as neighbouring means are on average.
     """
     freedom = counts - 1
     pooled = jnp.sqrt((freedom * stds**2).sum() / jnp.where(stds > 0, freedom, 0).sum())
-    surprise = jnp.where(stds.max() > 0, pooled, jnp.ptp(means) / len(means))
+    surprise = jnp.where(stds.max() > 0, pooled, jnp.ptp(means) / max(len(means) - 1, 1))
     errors = jnp.where(stds > 0, stds, surprise / jnp.sqrt(counts)) / jnp.sqrt(counts)
     rates = (jnp.abs(means) * counts + 1) / (counts + 2)
     binary = is_binary(means, stds, counts)
@@ -54,55 +59,75 @@ def _beliefs(means: Array, stds: Array, counts: Array) -> Beliefs:
     )
 
 
-def _log_ordered(lower: Beliefs, upper: Beliefs) -> Array:
-    """The log of the chance that the first true mean is below the second."""
+def _odds_against(lower: Beliefs, upper: Beliefs) -> Array:
+    """The odds that the first true mean is not below the second."""
     gap, variance = upper.centres - lower.centres, lower.errors**2 + upper.errors**2
     weight = jnp.where(variance > 0, lower.errors**2 / variance, 0.5)
     freedom = 1 / (weight**2 / lower.freedom + (1 - weight) ** 2 / upper.freedom)
     t_squared = jnp.where(gap == 0, 0, gap**2 / variance)
-    z = jnp.sign(gap) * jnp.sqrt((freedom - 0.5) * jnp.log1p(t_squared / freedom))
-    return jnp.log1p(-0.5 * erfc(z / (WIDENING * 2**0.5)))
+    doubt = 1 + _SCEPTICISM / (jnp.maximum(lower.freedom, upper.freedom) + t_squared)
+    z = jnp.sign(gap) * jnp.sqrt((freedom - 0.5) * jnp.log1p(t_squared / (doubt * freedom)))
+    tail = erfc(z / 2**0.5)
+    return tail / (2 - tail)
 
 
-def _log_apart(beliefs: Beliefs, boundary: Boundary, nearest: int) -> Array:
-    """Over the pairs across a boundary, in time linear in the number of designs."""
+def _stay_apart(beliefs: Beliefs, boundary: Boundary, single: bool) -> Array:
+    """The chance that no two designs across a boundary change places, in time linear in their number."""
     under, over, low, high = boundary
-    distances = jnp.nan_to_num(jnp.abs(beliefs.centres - (low + high) / 2) / beliefs.errors)
-
-    def closest(side: Array) -> Array:
-        return lax.top_k(jnp.where(side, -distances, -jnp.inf), nearest)[1]
 
     def one(design: Array) -> Beliefs:
         return Beliefs(*(values[design] for values in beliefs))
 
-    def from_below(design: Array) -> Array:
-        return jnp.where(under[design] & over, _log_ordered(one(design), beliefs), 0).sum()
+    def beats_all(design: Array) -> Array:
+        return 1 / (1 + jnp.where(under[design] & over, _odds_against(one(design), beliefs), 0).sum())
 
-    def from_above(design: Array) -> Array:
-        return jnp.where(over[design] & remaining, _log_ordered(beliefs, one(design)), 0).sum()
+    if single:
+        return beats_all(under.argmax())
+    if len(under) <= _NEAREST:
+        return jax.vmap(beats_all)(jnp.arange(len(under))).prod()
+    distances = jnp.nan_to_num(jnp.abs(beliefs.centres - (low + high) / 2) / beliefs.errors)
+    leaders, rivals = (
+        lax.top_k(jnp.where(side, -distances, -jnp.inf), _NEAREST)[1] for side in (under, over)
+    )
 
-    if nearest == 1:
-        return from_below(under.argmax())
-    if len(under) <= nearest:
-        return jax.vmap(from_below)(jnp.arange(len(under))).sum()
-    first = closest(under)
-    remaining = under.at[first].set(False)
-    return lax.map(from_below, first).sum() + lax.map(from_above, closest(over)).sum()
+    def add_odds(odds: Array, rival: Array) -> tuple[Array, None]:
+        return odds + jnp.where(under & over[rival], _odds_against(beliefs, one(rival)), 0), None
+
+    odds, _ = lax.scan(add_odds, jnp.zeros_like(distances), rivals)
+    return (1 / (1 + odds)).at[leaders].set(lax.map(beats_all, leaders)).prod()
 
 
-def _log_sides(beliefs: Beliefs, boundary: Boundary) -> Array:
-    """Over the designs that must stay on their side of a threshold."""
+def _keep_sides(beliefs: Beliefs, boundary: Boundary) -> Array:
+    """The chance that every design that matters is on its own side of a threshold."""
     line = Beliefs(boundary.low, jnp.zeros(()), jnp.ones(()))
-    below = jnp.where(boundary.under, _log_ordered(beliefs, line), 0)
-    return (below + jnp.where(boundary.over, _log_ordered(line, beliefs), 0)).sum()
+    odds = jnp.where(boundary.under, _odds_against(beliefs, line), _odds_against(line, beliefs))
+    return jnp.where(boundary.under | boundary.over, 1 / (1 + odds), 1).prod()
+
+
+def _simplest_good(goal: SimplestGood, beliefs: Beliefs, means: Array) -> Array:
+    """Only what could change the selection counts, which is less than the goal's own boundaries ask."""
+    roles = goal.roles(means)
+    simpler_bad = roles.relevant & ~roles.last_class & ~roles.good
+    if goal.top is None:
+        chance = _keep_sides(beliefs, Boundary(roles.chosen, simpler_bad, goal.threshold, goal.threshold))
+        pairs, outranked = [], roles.last_class & ~roles.chosen
+    else:
+        chance = jnp.ones(())
+        pairs, outranked = (
+            [(roles.chosen, ~roles.good), (roles.good & ~roles.chosen, simpler_bad)],
+            roles.spare,
+        )
+    if goal.best:
+        pairs.append((roles.chosen & roles.last_class, outranked))
+    for under, over in pairs:
+        chance *= _stay_apart(beliefs, between(means, under, over), single=False)
+    return chance
 
 
 def probability_correct(goal: Goal, means: Array, stds: Array, counts: Array) -> Array:
     """The estimate for the selection that ``means`` give. Smaller is better; every count is 2 or more."""
-    beliefs, boundaries = _beliefs(means, stds, counts), list(goal.boundaries(means))
-    logarithm = jnp.zeros(())
-    if getattr(goal, "threshold", None) is not None:
-        logarithm += _log_sides(beliefs, boundaries.pop(0))
-    for boundary in boundaries:
-        logarithm += _log_apart(beliefs, boundary, 1 if isinstance(goal, Best) else _NEAREST)
-    return jnp.exp(logarithm)
+    beliefs = _beliefs(means, stds, counts)
+    if isinstance(goal, SimplestGood):
+        return _simplest_good(goal, beliefs, means)
+    (boundary,) = goal.boundaries(means)
+    return _stay_apart(beliefs, boundary, single=isinstance(goal, Best))

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jocba.goals import Goal
+from jocba.live.compiled import call
 from jocba.live.confidence import is_binary, probability_correct
 from jocba.live.selection import Selection, some_designs
 from jocba.live.tally import Tally
@@ -41,8 +42,7 @@ def verdict(tally: Tally, goal: Goal, maximize: bool) -> Verdict:
     means, stds = tally.moments()
     if maximize:
         means, goal = -means, goal.negated()
-    with jax.enable_x64(True):
-        return Verdict(*map(np.array, _verdict(goal, means, stds, tally.counts.astype(float))))
+    return call(_verdict, goal, means, stds, tally.counts.astype(float))
 
 
 def intervals(means: Any, stds: Any, counts: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -68,16 +68,14 @@ def judge(
     chosen, tied, confidence = verdict(tally, goal, maximize)
     (means, stds), counts = tally.moments(), tally.counts.copy()
     low, high = intervals(means, stds, counts)
-    on_threshold = (
-        getattr(goal, "threshold", None) is not None and (means[tied] == vars(goal)["threshold"]).any()
-    )
+    on_threshold = (means[tied] == getattr(goal, "threshold", None)).any()
+    tie = "A sample mean ties with the threshold" if on_threshold else "The sample means tie"
     remarks = [
-        (tied, f"The sample means tie{' or equal the threshold' * bool(on_threshold)}, so the data do not "
-         "settle the selection, for {}."),
-        (counts < 2, "No variance is known yet, so the confidence is 0: fewer than two replications of {}."),
-        ((counts >= 2) & (stds == 0), "Every output so far is the same, which may hide a rare event, for {}."),
-        (failures > 0, f"Failed replications ({failures.sum():,}) are left out, which may bias the mean of {{}}."),
-    ]  # fmt: skip
+        (tied, tie + ", so only more replications can settle which is better: {}."),
+        (counts < 2, "Fewer than two replications, so no variance yet: {}."),
+        ((counts >= 2) & (stds == 0), "The same output every time, which may hide a rare event: {}."),
+        (failures > 0, f"Failed replications ({failures.sum():,}) are left out, which may cause bias: {{}}."),
+    ]
     return Selection(
         designs=designs,
         goal=goal.describe() + (", larger being better" if maximize else ", smaller being better"),

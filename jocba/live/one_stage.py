@@ -30,7 +30,7 @@ def one_stage(
 
 
 def _after(tally: Tally, added: np.ndarray, maximize: bool) -> Tally:
-    """As if these had run. A missing variance is the others' mean, and a missing mean is out of the contest."""
+    """As if these had run. A missing variance is a typical one, and a missing mean is out of the contest."""
     (means, stds), counts = tally.moments(), tally.counts
     typical = np.sqrt(np.mean(stds[counts > 1] ** 2))
     margin = np.ptp(means[counts > 0]) + 3 * typical

@@ -12,6 +12,7 @@ from jax import Array
 from jocba.allocation.rules.base import UserShares
 from jocba.errors import InputError
 from jocba.goals import Goal
+from jocba.live.compiled import call
 from jocba.live.tally import Tally
 from jocba.procedures import find_procedure
 from jocba.procedures.base import Sequential, Setting, Stage, next_share
@@ -22,16 +23,16 @@ from jocba.procedures.rule_driven import RuleDriven
 _SLACK = 1 + 1e-12
 
 
-@partial(jax.jit, static_argnums=0)
-def _share(procedure: Sequential, estimates: Estimates, setting: Setting, memory: Any, stage: Stage) -> Array:
+@partial(jax.jit, static_argnames="procedure")
+def _share(estimates: Estimates, setting: Setting, memory: Any, stage: Stage, procedure: Sequential) -> Array:
     shares = next_share(procedure, estimates, setting, memory, stage)
     if isinstance(procedure, RuleDriven) and isinstance(procedure.rule.shares, UserShares):
         return jnp.where((procedure.weights(estimates, setting, stage) >= 0).all(), shares, jnp.nan)
     return shares
 
 
-@partial(jax.jit, static_argnums=0)
-def _remember(procedure: Sequential, estimates: Estimates, setting: Setting) -> Any:
+@partial(jax.jit, static_argnames="procedure")
+def _remember(estimates: Estimates, setting: Setting, procedure: Sequential) -> Any:
     return procedure.remember(estimates, setting, jnp.zeros_like(estimates.means))
 
 
@@ -68,7 +69,7 @@ class Planner:
     def __init__(self, procedure: Any, goal: Goal, maximize: bool, timed: bool) -> None:
         if callable(procedure) and not isinstance(procedure, Hashable):
             procedure = partial(procedure)
-        found = find_procedure(procedure, goal, timed, kind=Sequential)
+        found = find_procedure(procedure, goal, timed, kind=Sequential)  # type: ignore[type-abstract]
         assert isinstance(found, Sequential)
         self._procedure = found
         self._sign, self._goal = (-1.0, goal.negated()) if maximize else (1.0, goal)
@@ -76,8 +77,10 @@ class Planner:
 
     def _estimates(self, tally: Tally) -> Estimates:
         means, stds = tally.moments()
-        fields: Any = self._sign * means, stds, tally.counts.astype(float), tally.committed()
-        return Estimates(*fields, None if tally.times is None else tally.costs())  # type: ignore[arg-type]
+        costs = None if tally.times is None else tally.costs()
+        return Estimates._make(
+            [self._sign * means, stds, tally.counts.astype(float), tally.committed(), costs]
+        )
 
     def _setting(self, budget: float) -> Setting:
         return Setting(self._goal, np.float64(budget))
@@ -85,8 +88,8 @@ class Planner:
     def remember(self, tally: Tally, budget: float) -> None:
         """Let the procedure see the pilot. Only the first call counts."""
         if not self._memory:
-            with jax.enable_x64(True):
-                self._memory.append(_remember(self._procedure, self._estimates(tally), self._setting(budget)))
+            arguments = self._estimates(tally), self._setting(budget)
+            self._memory.append(call(_remember, *arguments, procedure=self._procedure))
 
     def pilot(self, tally: Tally, targets: Any, most: float, budget: float) -> np.ndarray:
         """At most ``most`` replications that bring designs up to their targets, the least sampled first."""
@@ -107,7 +110,7 @@ class Planner:
         costs = tally.costs()
         if tally.counts.min() < 2:
             # The procedure needs every variance. Until they are in, equal shares keep the workers busy.
-            most = min(most, np.ceil(room / costs.mean())) if costs.any() else most
+            most = min(most, np.ceil(room / costs.mean())) if costs.any() else 0
             return self._affordable(tally, level_up(tally.counts + tally.pending, int(most)), most, budget)
         if tally.times is None:
             return self._shares(tally, most, budget).astype(np.int64)
@@ -126,10 +129,9 @@ class Planner:
         self.remember(tally, budget)
         estimates = self._estimates(tally)
         stage = Stage(np.float64(estimates.spent.sum() + size), np.float64(size))
-        with jax.enable_x64(True):
-            shares = np.asarray(
-                _share(self._procedure, estimates, self._setting(budget), *self._memory, stage)
-            )
+        shares = call(
+            _share, estimates, self._setting(budget), *self._memory, stage, procedure=self._procedure
+        )
         if not (abs(shares.sum() - size) <= 1e-9 * size and shares.min() >= 0):
             raise InputError(
                 "procedure gave weights that are negative, NaN or all zero; "

@@ -64,7 +64,7 @@ class Selection:
     @property
     def selected(self) -> list[Any]:
         """The selected designs: a list for every goal, with one entry for ``Best()``."""
-        return [self.designs[position] for position in np.flatnonzero(self.chosen)]
+        return [self.designs[position] for position in np.flatnonzero(self.chosen).tolist()]
 
     def to_pandas(self) -> Any:
         """A ``pandas.DataFrame`` with a row for each design."""
@@ -107,11 +107,11 @@ def columns(selection: Selection) -> dict[str, np.ndarray]:
 
 def answer(selection: Selection, so_far: bool = False) -> list[str]:
     """The result in two sentences. The confidence is rounded down, and never shown as certainty."""
-    total = int(selection.counts.sum())
+    total, chosen = int(selection.counts.sum()), some_designs(selection.designs, selection.chosen)
     percent = min(math.floor(1000 * selection.confidence), 999) / 10
     return [
-        f"Selected{' so far' * so_far}: {some_designs(selection.designs, selection.chosen)} (goal: {selection.goal}).",
-        f"The confidence that this is right is {percent:g}%, after {total:,} replication{'s' * (total != 1)}.",
+        f"Selected{' so far' * so_far}: {chosen} (goal: {selection.goal}).",
+        f"Confidence that this is right: {percent:g}%, after {total:,} replication{'s' * (total != 1)}.",
     ]
 
 

@@ -101,7 +101,7 @@ class Selector:
         """
         with self._lock:
             self._check_failures()
-            study, positions = self._study, []
+            study, positions = self._study, list[int]()
             size = (
                 min(study.pilot_left(), MOST_AT_ONCE) or 1 if count is None else checked_batch("count", count)
             )
@@ -175,7 +175,7 @@ def _numbers(name: str, design: Any, given: Any, remedy: str = "") -> list[float
             "or an output and its time as two arguments"
         )
     numbers = []
-    for entry in given if several and getattr(given, "ndim", 1) else [given]:
+    for entry in given if several and getattr(given, "shape", None) != () else [given]:
         if (number := usable(entry)) is None:
             raise InputError(
                 f"{name} of design {mention(design)} is {entry!r:.60}, "

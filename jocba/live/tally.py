@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jocba.live.compiled import call
 from jocba.procedures.estimates import updated
 
 _LEAST_CHUNK = 256
@@ -71,8 +72,7 @@ class Tally:
                 designs, outputs = np.zeros(chunk, np.int64), np.zeros(chunk)
                 designs[:size] = self._queued_designs[start : start + size]
                 outputs[:size] = self._queued_outputs[start : start + size]
-                with jax.enable_x64(True):
-                    moments = jax.tree.map(np.asarray, _absorb(moments, designs, outputs, size))
+                moments = call(_absorb, moments, designs, outputs, np.int64(size))
             self._moments, self._queued_designs, self._queued_outputs = moments, array("q"), array("d")
         return self._moments[:2]
 

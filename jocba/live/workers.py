@@ -1,7 +1,7 @@
 """Runs the replications of a stage, in this thread or on an executor, and hands them over as they finish."""
 
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -40,19 +40,26 @@ class Workers:
             records = []
             for future in [future for future in running if future.done()]:
                 task = running.pop(future)
-                try:
+                if (error := CancelledError() if future.cancelled() else future.exception()) is None:
                     records.append((task, future.result()))
-                except (Exception, SystemExit) as error:
-                    if not (failures and future.cancelled()):
-                        failures.append((task, error))
+                elif not (failures and future.cancelled()):
+                    failures.append((task, error))
             if records:
                 keep(records)
 
+        def submit() -> None:
+            # A second task for each worker hides the time that it takes to record the first.
+            for task in islice(waiting, 2 * pool.workers - len(running)):
+                try:
+                    running[pool.executor.submit(self.call, self.designs[task.design], task)] = task
+                except BrokenExecutor as error:
+                    failures.append((task, error))
+                    return
+
         try:
             while True:
-                # A second task for each worker hides the time that it takes to record the first.
-                for task in islice(waiting, 0 if failures else 2 * pool.workers - len(running)):
-                    running[pool.executor.submit(self.call, self.designs[task.design], task)] = task
+                if not failures:
+                    submit()
                 if not running:
                     break
                 wait(running, _SECONDS_A_WAIT, FIRST_COMPLETED)
@@ -65,6 +72,8 @@ class Workers:
         finally:
             for future in running:
                 future.cancel()
+        if any(isinstance(cause, KeyboardInterrupt) for _, cause in failures):
+            raise KeyboardInterrupt  # Ctrl-C reaches the workers of a process pool too.
         if failures:
             task, cause = min(failures, key=lambda failure: (failure[0].replication, failure[0].design))
             raise self._failure(task, cause) from cause

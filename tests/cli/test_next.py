@@ -1,0 +1,158 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jocba
+
+INPUTS = Path(__file__).parents[1] / "data" / "inputs"
+
+
+def summary(means, stds, counts=10, **more):
+    columns = {"name": list("abcde")[: len(means)], "mean": means, "std": stds, "n": counts, **more}
+    cells = zip(
+        *(np.broadcast_to(np.array(values, object), len(means)) for values in columns.values()), strict=True
+    )
+    Path("s.csv").write_text("\n".join(",".join(map(str, row)) for row in [columns, *cells]))
+    return "s.csv"
+
+
+def added(outcome):
+    return [design["add"] for design in outcome.data["designs"]]
+
+
+@pytest.mark.parametrize("path", sorted(INPUTS.glob("[lsw]*")), ids=lambda path: path.name)
+def test_every_way_to_save_the_pilot_gives_the_same_plan(cli, pilot, path):
+    outcome = cli("next --add 30 --json", path)
+    designs = outcome.data["designs"]
+    assert [(design["name"], design["n"]) for design in designs] == [
+        ("Zürich", 5),
+        ("Malmö", 6),
+        ("São Paulo", 4),
+    ]
+    assert [design["mean"] for design in designs] == pytest.approx([12.8, 14.083333, 16.9375])
+    assert [design["std"] for design in designs] == pytest.approx([1.217066, 1.522060, 3.928396])
+    assert outcome.data["selected"] == ["Zürich"] and 0.4 < outcome.data["confidence"] < 0.9
+    assert sum(added(outcome)) == 30 and added(outcome) == added(cli("next pilot.csv --add 30 --json"))
+
+
+def test_a_large_stage_reaches_the_ocba_shares(cli):
+    means, stds = np.array([1, 2, 3, 4, 5]), np.array([2, 1, 3, 4, 2])
+    weights = (stds / np.maximum(means - 1, 1e-9)) ** 2
+    weights[0] = stds[0] * np.sqrt(np.sum((weights[1:] / stds[1:]) ** 2))
+    outcome = cli("next --add 9950 --procedure ocba --json", summary(means, stds))
+    assert np.add(added(outcome), 10) == pytest.approx(10_000 * weights / weights.sum(), abs=1)
+
+
+def test_it_advises_what_a_selector_would_ask_for(cli):
+    outputs = np.random.default_rng(0).normal(np.arange(5)[:, None], 3, (5, 8))
+    selector = jocba.Selector(5, 1000)
+    for design, row in enumerate(outputs):
+        selector.tell(design, row)
+    outcome = cli("next --add 50 --json", summary(outputs.mean(1), outputs.std(1, ddof=1), 8))
+    assert added(outcome) == np.bincount(selector.ask(50), minlength=5).tolist()
+    assert outcome.data["confidence"] == pytest.approx(selector.result().confidence)
+
+
+@pytest.mark.parametrize("procedure", ["auto", "ocba", "daa", "aoap"])
+def test_three_more_among_tied_rivals(cli, procedure):
+    plan = added(
+        cli(f"next --add 3 --procedure {procedure} --json", summary([1, 2, 2, 2, 2], [0.1, 1, 1, 1, 1]))
+    )
+    assert sum(plan) == 3 and min(plan) >= 0 and all(type(count) is int for count in plan)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, -100), (1, 1e9), (1e12, 0), (1e-12, 0), (-1, 0)])
+def test_units_change_nothing(cli, scale, shift):
+    means, stds = np.array([1, 2, 3, 4, 6]), np.array([2, 1, 3, 4, 2])
+    expected = added(cli("next --add 77 --json", summary(means, stds)))
+    path = summary(means * scale + shift, stds * abs(scale))
+    assert added(cli("next --add 77 --json" + " --maximize" * (scale < 0), path)) == expected
+
+
+def test_a_tie_gets_more_and_is_mentioned(cli):
+    outcome = cli("next --add 40 --json", summary([1, 1, 3, 4, 5], 1))
+    plan = added(outcome)
+    assert abs(plan[0] - plan[1]) <= 1 and plan[0] > max(plan[2:]) and "tie" in outcome.err
+
+
+@pytest.mark.parametrize("stds", [0, [0, 0, 2, 0, 0]])
+def test_zero_variances(cli, stds):
+    plan = added(cli("next --add 40 --procedure ocba --json", summary([1, 2, 3, 4, 5], stds)))
+    assert plan == ([8] * 5 if stds == 0 else [0, 0, 40, 0, 0])
+
+
+@pytest.mark.parametrize(("amount", "first"), [(1, [0, 1]), (3, [1, 2]), (9, [4, 5]), (100, [20, 20])])
+def test_designs_without_a_variance_come_first(cli, amount, first):
+    rows = "a,b,c,d,e\n1,2,3,50,\n3,5,9,,\n2,2,4,,\n"
+    Path("wide.csv").write_text(rows)
+    outcome = cli(f"next wide.csv --add {amount} --json")
+    assert sum(added(outcome)) == amount
+    assert all(
+        first[index] <= count <= first[index] + amount // 20 for index, count in enumerate(added(outcome)[3:])
+    )
+    assert outcome.data["selected"] == ["a"] and outcome.data["confidence"] == 0
+    assert outcome.data["designs"][4]["mean"] is outcome.data["designs"][3]["std"] is None
+
+
+def test_one_replication_of_each_design_gives_equal_shares(cli):
+    Path("long.csv").write_text("design,value\na,1\nb,2\nc,3\nd,4\ne,5\n")
+    assert added(cli("next long.csv --add 51 --json")) == [11, 10, 10, 10, 10]
+
+
+def test_n0_tops_up_the_pilot(cli, pilot):
+    assert added(cli("next pilot.csv --add 9 --n0 8 --json")) == [3, 2, 4]
+
+
+def test_one_design_takes_everything(cli):
+    assert added(cli("next --add 7 --json", summary([1], 1))) == [7]
+
+
+def test_other_goals(cli):
+    path = summary([1, 2, 3, 4, 5], 2, complexity=[3, 2, 1, 1, 0])
+    top = cli("next --add 200 --top 2 --json", path)
+    assert top.data["selected"] == ["a", "b"] and set(np.argsort(added(top))[-2:]) == {1, 2}
+    simplest = cli("next --add 200 --simplest 1 --threshold 3.2 --json", path)
+    assert simplest.data["selected"] == ["c"] and np.argmax(added(simplest)) == 2
+
+
+def test_with_times_the_amount_is_a_time(cli):
+    times = [1, 9, 0.5, 2, 2]
+    outcome = cli("next --add 500.5 --json", summary([1, 2, 3, 4, 5], 3, time=times))
+    assert 500.5 - 9 < np.dot(added(outcome), times) == outcome.data["added_time"] <= 500.5
+    assert "does not pay" in cli("next s.csv --add 0.1").words
+
+
+def test_text_csv_and_report(cli, pilot):
+    outcome = cli("next pilot.csv --add 30 --output plan.csv --report plan.html")
+    assert outcome.status == 0 and outcome.out.startswith("Run 30 more replications: ")
+    with open("plan.csv", encoding="utf-8-sig") as file:
+        assert sum(int(row["add"]) for row in csv.DictReader(file)) == 30
+    assert "Means with 95% intervals" in Path("plan.html").read_text("utf-8")
+    assert cli("next pilot.csv --add 0").out.startswith("Selected so far: design 'Zürich'")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("next pilot.csv", "--add"),
+        ("next pilot.csv --add -1", "0 or more"),
+        ("next pilot.csv --add 2.5", "whole number"),
+        ("next pilot.csv --add 1e300", "limit"),
+        ("next pilot.csv --add 5 --n0 1", "--n0"),
+        ("next pilot.csv --add 5 --procedure fbkt", "only in Monte Carlo"),
+        ("next pilot.csv --add 5 --top 3", "less than the number of designs"),
+        ("next bare.csv --add 5", "add a column n"),
+        ("next absent.csv --add 5", "absent.csv"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, pilot, line, message):
+    Path("bare.csv").write_text("name,mean,std\na,1,1\nb,2,1\nc,3,1\n")
+    status, out, err = cli(line)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_n0_gives_the_counts_that_a_summary_lacks(cli):
+    Path("bare.csv").write_text("name,mean,std\na,1,1\nb,2,1\nc,3,1\n")
+    assert [design["n"] for design in cli("next bare.csv --add 5 --n0 12 --json").data["designs"]] == [12] * 3
