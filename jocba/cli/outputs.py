@@ -31,7 +31,7 @@ def add_output_flags(parser: ArgumentParser) -> None:
     group.add_argument("--json", action="store_true", help="print JSON in place of tables")
     group.add_argument("--output", metavar="FILE.csv", help="also write the result as CSV")
     group.add_argument("--report", metavar="FILE.html", help="also write a web page with plots")
-    group.add_argument("--quiet", action="store_true", help="show no progress bar")
+    group.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
 
 
 def complain(message: str) -> None:
