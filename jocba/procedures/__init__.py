@@ -5,6 +5,7 @@ from jocba.errors import InputError, unknown_name
 from jocba.goals import Goal
 from jocba.procedures.aoap import Aoap
 from jocba.procedures.asa import Asa
+from jocba.procedures.auto import Auto
 from jocba.procedures.base import Procedure
 from jocba.procedures.fbkt import Fbkt
 from jocba.procedures.levin import Levin
@@ -13,6 +14,7 @@ from jocba.procedures.rule_driven import RuleDriven
 from jocba.procedures.two_stage import TwoStage
 
 PROCEDURES: dict[str, Procedure] = {
+    "auto": Auto(),
     "equal": RuleDriven(RULES["equal"]),
     "ocba": RuleDriven(RULES["ocba"]),
     "chen-2000": RuleDriven(RULES["chen-2000"]),

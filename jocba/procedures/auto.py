@@ -1,0 +1,108 @@
+"""``auto``: give each replication to the design where it is expected to remove the most risk.
+
+A design's gain is the chance that a comparison in which it takes part is wrong, times the share of that
+comparison's variance that one more replication removes.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jocba.goals import Best, Goal
+from jocba.goals.boundaries import balanced_positions, margins
+from jocba.procedures.base import Sequential, Setting, Stage, positions
+from jocba.procedures.estimates import Estimates
+
+# Keeps the chance of a tie finite: z² + this stands for z² in the tail's factor 1/z.
+_NEAR_TIE = 0.02
+# Distances and z² stop here, far beyond doubt, so that float32 cannot overflow.
+_FAR = 1e15
+# A variance this far below the largest is rounding, not noise.
+_QUIET = 1e-20
+
+
+class Evidence(NamedTuple):
+    """In units of the largest standard deviation, and in float32: gains are only compared."""
+
+    squared_distances: Array  # to the leader, or to the nearer end of the design's interval
+    variances: Array
+    freedom: Array
+    costs: Array | None
+    leader: Array | None  # a mask, for the best-design goal
+    noisy: Array  # whether any design has shown noise
+
+
+@dataclass(frozen=True)
+class Auto(Sequential):
+    def fits(self, goal: Goal, timed: bool) -> bool:
+        return True
+
+    def guarded(self, variances: Array, counts: Array, leader: Array) -> Array:
+        """No variance below the smaller of the typical one and the leader's.
+
+        A few replications often understate a variance, to zero for rare events, and the design would be
+        dropped for good. The geometric mean ignores a few very noisy designs, and the leader's variance
+        keeps the floor low where the contenders are quiet.
+        """
+        noisy = variances > _QUIET
+        # log s² falls short of log σ² by about 1/(n − 1).
+        logs = jnp.where(noisy, jnp.log(variances) + 1 / (counts - 1), 0)
+        typical = jnp.exp(logs.sum() / jnp.maximum(noisy.astype(logs.dtype).sum(), 1))
+        leaders, count = (jnp.where(leader, values, 0).sum() for values in (variances, counts))
+        # The leader's own may be understated too, so the typical one counts as one of its replications.
+        return jnp.maximum(variances, jnp.minimum(typical, leaders + (typical - leaders) / count))
+
+    def surprise(self, squared_z: Array, freedom: Array) -> Array:
+        """Minus the log of a Student-t tail, less the factor 1/z, which ``chances`` adds."""
+        return (freedom + 1) / 2 * jnp.log(1 + squared_z / freedom)
+
+    def chances(self, squared_z: Array, freedom: Array, contested: Array) -> Array:
+        """The chance that each contested comparison is wrong, up to a common factor that avoids underflow."""
+        squared_z = jnp.minimum(squared_z, _FAR)
+        surprises = jnp.where(contested, self.surprise(squared_z, freedom), jnp.inf)
+        return jnp.exp(jnp.minimum(surprises.min(), _FAR) - surprises) / jnp.sqrt(squared_z + _NEAR_TIE)
+
+    def leaders_risk(self, risks: Array) -> Array:
+        """The leader takes part in every comparison."""
+        return risks.sum()
+
+    def plan(self, estimates: Estimates, setting: Setting, memory: Any, stage: Stage) -> Evidence:
+        means, largest = estimates.means, estimates.stds.max()
+        scale = 1 / jnp.where(largest > 0, largest, 1)
+        leader = positions(means) == jnp.argmin(means).astype(jnp.int32)
+        counts = jnp.maximum(estimates.counts, 2).astype(jnp.float32)
+        variances = (estimates.stds * scale).astype(jnp.float32) ** 2
+        variances = jnp.maximum(self.guarded(variances, counts, leader), _QUIET)
+        if isinstance(setting.goal, Best):
+            distances, contested = means - means.min(), True
+        else:
+            boundaries = setting.goal.boundaries(means)
+            errors = jnp.sqrt(variances / counts).astype(means.dtype)
+            distances = jnp.minimum(
+                *margins(boundaries, means, balanced_positions(boundaries, means, errors))
+            )
+            contested = distances < jnp.inf
+        squares = jnp.where(contested, jnp.minimum(distances * scale, _FAR).astype(jnp.float32) ** 2, jnp.inf)
+        costs = estimates.costs
+        return Evidence(
+            squares, variances, counts, costs, leader if isinstance(setting.goal, Best) else None, largest > 0
+        )
+
+    def priority(self, plan: Evidence, spent: Array) -> Array:
+        squares, variances, freedom, costs, leader, noisy = plan
+        counts = (spent if costs is None else spent / costs).astype(jnp.float32)
+        errors = variances / counts
+        if leader is None:
+            contested = squares < jnp.inf
+            gains = self.chances(squares / errors, freedom, contested) / (counts + 1)
+            # A design that no boundary concerns still gets √(mean count), in case the boundaries are wrong.
+            gains = jnp.where(~contested & (counts**2 < counts.mean()), _FAR / counts, gains)
+        else:
+            precisions = 1 / (errors + jnp.where(leader, errors, 0).sum())
+            risks = self.chances(squares * precisions, freedom, ~leader) * precisions
+            gains = jnp.where(leader, self.leaders_risk(risks), risks) * errors / (counts + 1)
+        if costs is not None:
+            gains = gains * (costs.min() / costs).astype(jnp.float32)
+        return jnp.where(noisy, gains, -counts)
