@@ -97,6 +97,8 @@ def _sentence(measure: str, target: float, rows: list[dict]) -> str:
     *rules, optimum = (row for row in rows if row["target"] == target)
     if math.isinf(optimum["budget"]):
         return f"No budget reaches {measure} {target}: the means that decide the selection are tied."
+    if optimum["budget"] == 0:
+        return f"Any budget reaches {measure} {target}."
     sentence = (
         f"{measure} {target} takes a budget of {_whole_budget(optimum['budget'])} with the optimal shares"
     )

@@ -20,7 +20,7 @@ def use_compilation_cache(quiet: bool = False) -> None:
 
     folder = os.environ.get("JOCBA_CACHE_DIR", user_cache_dir("jocba", appauthor=False))
     announce = not quiet and sys.stderr.isatty()
-    vars(precision)["store"] = ProgramStore(Shelf(Path(folder)), announce) if folder else None
+    precision.store = ProgramStore(Shelf(Path(folder)), announce) if folder else None
 
 
 def release_compilation_cache() -> None:

@@ -14,6 +14,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -114,11 +115,19 @@ def _setting() -> bytes:
         np.__version__,
         device.client.platform_version,
     )
-    digest = hashlib.sha256(repr((versions, flags, device.device_kind, _processor())).encode())
+    return hashlib.sha256(
+        repr((versions, flags, device.device_kind, _processor(), _source())).encode()
+    ).digest()
+
+
+@cache
+def _source() -> str:
+    """Once a process, since later edits do not reach the modules that it has loaded."""
+    digest = hashlib.sha256()
     for package in (jocba, jocba_solvers):
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes())
-    return digest.digest()
+    return digest.hexdigest()
 
 
 def _processor() -> str:

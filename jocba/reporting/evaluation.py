@@ -67,7 +67,8 @@ def answer(results: Results) -> list[str]:
             gain, error = abs(rival["difference"]), rival["difference_stderr"]
             other = rival if best is first else first
             doubt = "" if gain > _CLEAR * error else ", which may be chance"
-            sentences.append(f"That is {gain:.4f} ± {error:.4f} more than {other['procedure']}{doubt}.")
+            margin = f"{gain:.4f} ± {error:.4f} more than {other['procedure']}{doubt}"
+            sentences.append(f"That is {margin}." if gain else f"So does {other['procedure']}.")
     return sentences
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jocba import precision
-from jocba.cli import cache
+from jocba.cli import cache, programs
 from jocba.cli.cache import Shelf
 from jocba.cli.programs import ProgramStore
 
@@ -40,6 +40,7 @@ def test_only_new_shapes_types_or_settings_are_traced_again(tmp_path, monkeypatc
 
 def test_changed_source_is_traced_again(tmp_path, monkeypatch):
     monkeypatch.setattr("jocba_solvers.__path__", [str(tmp_path)])
+    monkeypatch.setattr(programs, "_source", programs._source.__wrapped__)
     for source, traces in (("old", 1), ("old", 0), ("new", 1)):
         (tmp_path / "module.py").write_text(source)
         assert traces_in_a_new_command(tmp_path, [1.0]) == traces

@@ -123,6 +123,12 @@ def test_a_tie_is_mentioned(cli, line):
     assert outcome.words.count("There is a tie") == 1
 
 
+def test_without_noise_any_budget_will_do(cli):
+    Path("pair.csv").write_text("name,mean,std\nA,1,0\nB,2,0\n")
+    assert "Any budget reaches APCS 0.95" in cli("budget pair.csv --rule equal --report out.html").out
+    assert "apcs-optimum 0 0 1.00x" in cli("compare pair.csv --budget 9 20 --report out.html").words
+
+
 EVALUATE = "evaluate pair.csv --procedure equal ocba --budget 80 40"
 
 

@@ -25,6 +25,7 @@ def results(**pcs):
     ("pcs", "leader", "margin"),
     [
         ({"a": 0.7, "b": 0.8, "c": 0.75}, "b", "0.1000 ± 0.0100 more than a."),
+        ({"a": 0.8, "b": 0.8}, "a", "So does b."),
         ({"a": 0.8, "b": 0.7, "c": 0.79}, "a", "0.0100 ± 0.0100 more than c, which may be chance."),
     ],
 )
