@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jocba.objectives.renewal import renewal_apcs as renewal_apcs
     from jocba.allocation.closed_form import adaptive_threshold as adaptive_threshold
     from jocba.allocation.closed_form import allocate as allocate
     from jocba.allocation.counts import to_counts as to_counts
@@ -16,7 +17,11 @@ if TYPE_CHECKING:
     from jocba.allocation.solve import solve as solve
     from jocba.analysis.compare import compare as compare
     from jocba.analysis.comparison import Comparison as Comparison
+    from jocba.analysis.gaps.breakdown import gaps as gaps
+    from jocba.analysis.gaps.result import Breakdown as Breakdown
     from jocba.analysis.least_budget import least_budget as least_budget
+    from jocba.analysis.properties.check_rule import check_rule as check_rule
+    from jocba.analysis.properties.report import RuleCheck as RuleCheck
     from jocba.errors import InputError as InputError
     from jocba.examples import example as example
     from jocba.goals import Best as Best
@@ -32,6 +37,7 @@ if TYPE_CHECKING:
     from jocba.objectives.public import chernoff as chernoff
     from jocba.objectives.public import pcs as pcs
     from jocba.problem import Problem as Problem
+    from jocba.reporting.gap_plot import plot_gaps as plot_gaps
 
 __version__ = "0.1.0"
 
@@ -60,6 +66,12 @@ _HOMES = {
     "compare": "analysis.compare",
     "Comparison": "analysis.comparison",
     "least_budget": "analysis.least_budget",
+    "gaps": "analysis.gaps.breakdown",
+    "Breakdown": "analysis.gaps.result",
+    "plot_gaps": "reporting.gap_plot",
+    "check_rule": "analysis.properties.check_rule",
+    "RuleCheck": "analysis.properties.report",
+    "renewal_apcs": "objectives.renewal",
 }
 
 __all__ = list(_HOMES)

@@ -3,6 +3,7 @@
 Each returns the minimum of a logarithm of the error, subject to weights ≥ ``lower``.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,17 +12,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jocba.goals import TopM
+from jocba.goals import Best, TopM
 from jocba.goals.ranking import greatest, least
 from jocba.objectives import bounds, exact, intervals
+from jocba.objectives.normal import log_one_minus_product, log_shortfall_of
 from jocba.problem import StandardForm
 from jocba_solvers import arrow, box, euclidean, implicit, newton_cg, optax_steps
-from jocba_solvers.descent import Method, Minimum, Stopping, descend
+from jocba_solvers.descent import Method, Minimum, Stopping, default_tolerance, descend
 from jocba_solvers.simplex import feasible_multiple
 
 # Under this error the PCS is so close to the concave APCS that a second start finds nothing new.
 _LOG_ERROR_WITH_ONE_OPTIMUM = -4.0
 _QUADRATURE_NOISE = 1e-11
+# Added to the PCS under a logarithm, which would otherwise magnify that noise without limit.
+_LEAST_PCS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,27 @@ def _sampled_at_least_once(form: StandardForm, replication: Array, lower: Array)
     return lower + extra * jnp.where(extra.sum() > slack, slack / jnp.where(extra.any(), extra.sum(), 1), 1)
 
 
+def _apcs_optimum_is_enough(form: StandardForm, budget: Array, weights: Array) -> Array:
+    """Whether the log error is so large that Bonferroni's, at most log k above it, is the same number.
+
+    Gradients are mostly rounding error that far out, so no search could do better.
+    """
+    if not isinstance(form.goal, Best):
+        return jnp.array(False)
+    unique = (form.means == form.means.min()).sum() == 1
+    log_error = bounds.measure(form, weights, budget)[1]
+    return unique & (-log_error * default_tolerance(weights) > math.log(len(weights)))
+
+
+def _stretched(log_error: Array) -> Array:
+    """About log(−log PCS): nearly convex at a small PCS too, where the log error flattens out.
+
+    It rises at least as fast as the log error, so a duality gap carries over.
+    """
+    shrunk = log_error - math.log1p(_LEAST_PCS)
+    return log_shortfall_of(shrunk, -jnp.expm1(shrunk))
+
+
 def pcs_minimum(
     form: StandardForm,
     budget: Array,
@@ -147,8 +172,12 @@ def pcs_minimum(
     def search(parameters: Any, lower: Array) -> Minimum:
         form, _, start = parameters
         equal = jnp.where(form.stds.any(), form.stds > 0, True).astype(lower.dtype)
-        method = _general_method(options, lambda weights: function(weights, parameters), start, lower)
+        method = _general_method(
+            options, lambda weights: _stretched(function(weights, parameters)), start, lower
+        )
         stopping = options.stopping._replace(noise=_QUADRATURE_NOISE)
+        evident = _apcs_optimum_is_enough(form, parameters[1], start)
+        stopping = stopping._replace(tolerance=jnp.where(evident, jnp.inf, stopping.tolerance_for(start)))
 
         def unfinished(state: tuple[Array, Minimum]) -> Array:
             tried, best = state
@@ -161,7 +190,8 @@ def pcs_minimum(
             better = (tried == 0) | (found.value < best.value - margin)
             return tried + 1, jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
 
-        return lax.while_loop(unfinished, attempt, (jnp.int32(0), Minimum.unknown(start)))[1]
+        found = lax.while_loop(unfinished, attempt, (jnp.int32(0), Minimum.unknown(start)))[1]
+        return found._replace(value=log_one_minus_product(found.value) + math.log1p(_LEAST_PCS))
 
     return implicit.minimum(
         search,

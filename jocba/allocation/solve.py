@@ -15,7 +15,7 @@ from jocba.allocation import optimum
 from jocba.allocation.optimum import Options
 from jocba.errors import InputError, unknown_name
 from jocba.goals import SubsetGoal
-from jocba.objectives import bounds, intervals
+from jocba.objectives import bounds, exact, intervals
 from jocba.objectives.public import OBJECTIVES, check_objective
 from jocba.precision import compute, has_tracer, is_transformed
 from jocba.problem import Problem, StandardForm, standard_form
@@ -188,7 +188,7 @@ def solve(
     >>> jocba.solve(jocba.Problem([0, 1], [1, 3]), 100).weights.round(6)
     array([0.25, 0.75])
     """
-    form = standard_form(problem)
+    form = exact.specialised(standard_form(problem))
     budget = checks.number("budget", budget, positive=True)
     spent = _checked_spent(problem, spent, budget)
     options = _checked_options(method, tolerance, max_steps)

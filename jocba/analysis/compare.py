@@ -155,7 +155,7 @@ def compare(
     >>> print(f"{comparison.row(1000, 'equal').one_minus_pcs:.4f}")
     0.1232
     """
-    form = standard_form(problem)
+    form = exact.specialised(standard_form(problem))
     if is_transformed(problem, budgets):
         raise InputError(
             "compare needs concrete values; under jit, vmap or grad, use allocate, solve and apcs"

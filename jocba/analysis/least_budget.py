@@ -95,7 +95,7 @@ def least_budget(
     >>> print(f"{jocba.least_budget(jocba.Problem([0, 1], [2, 2]), 0.97725):.1f}")
     64.0
     """
-    form = standard_form(problem)
+    form = exact.specialised(standard_form(problem))
     target = checks.number("target", target)
     if not has_tracer(target) and not (target < 0 if log_error else 0 < target < 1):
         allowed = "below 0, as log(1 - probability)" if log_error else "a probability above 0 and below 1"

@@ -73,8 +73,12 @@ def distances(form: StandardForm, positions: Array | None = None) -> tuple[Array
         positions = jnp.stack(balanced_positions(lines, form.means, form.stds))
     down, up = margins(lines, form.means, positions)
     near, far = jnp.where(down < up, down, up), jnp.where(down < up, up, down)
-    # A design that must also keep to one side of the tie gets the narrower half, whichever side that is.
-    return jnp.where(ordered, 0, near), jnp.where(ordered, near, far)
+    # A design that must also keep to one side of the tie gets no more than the narrower half, whichever side
+    # that is. The minimum is smooth, for the sake of free boundaries.
+    both = ordered & (far > 0) & (far < jnp.inf)
+    ratio = jnp.where(both, near, 0) / jnp.where(both, far, 1)
+    half = jnp.where(both, jnp.where(both, near, 0) * (1 + ratio**8) ** -0.125, near)
+    return jnp.where(ordered, 0, near), jnp.where(ordered, half, far)
 
 
 def product(form: StandardForm, budget: Array, positions: Array | None = None) -> ArrowSum:

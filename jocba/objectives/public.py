@@ -28,7 +28,7 @@ def check_objective(name: str, goal: Goal) -> None:
 
 def checked_allocation(problem: Problem, weights: Any, budget: Any) -> tuple[StandardForm, Any, Any]:
     """The standard form, weights and budget, checked."""
-    form = standard_form(problem)
+    form = exact.specialised(standard_form(problem))
     weights = checks.vector("weights", weights, len(form.means), non_negative=True, labels=problem.names)
     if not has_tracer(weights) and abs(np.sum(weights) - 1) > _SUM_TOLERANCE:
         raise InputError(f"weights sum to {np.sum(weights):g}; give shares of the budget that sum to 1")
@@ -89,6 +89,6 @@ def pcs(problem: Problem, weights: Any, budget: Any, *, log_error: bool = False)
 
     >>> import jocba
     >>> print(f"{jocba.pcs(jocba.Problem([0, 1, 1], [2, 2, 2]), [0.4, 0.3, 0.3], 64):.5f}")
-    0.91310
+    0.91213
     """
     return _measure("pcs", problem, weights, budget, log_error)

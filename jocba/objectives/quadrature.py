@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-NODES = 192
+NODES_PER_END = 160
+# Q(7.5) is 3e-14: what lies more standard errors out than this does not count.
+SIGNIFICANT = 7.5
 
 
 class Mesh(NamedTuple):
@@ -19,14 +21,17 @@ class Mesh(NamedTuple):
 
 
 @cache
-def _gauss_legendre() -> tuple[np.ndarray, np.ndarray]:
-    points, weights = np.polynomial.legendre.leggauss(NODES)
+def _gauss_legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    points, weights = np.polynomial.legendre.leggauss(nodes)
     return (points + 1) / 2, weights / 2
 
 
-def graded(length: Array, left_scale: Array, right_scale: Array) -> Mesh:
-    """Nodes whose spacing grows in proportion to the distance from an end, beyond that end's scale."""
-    points, weights = (jnp.asarray(part, length.dtype) for part in _gauss_legendre())
+def graded(length: Array, left_scale: Array, right_scale: Array, ends: int = 1) -> Mesh:
+    """Nodes whose spacing grows in proportion to the distance from an end, beyond that end's scale.
+
+    ``ends`` is how many of the two are expected to hold narrow features.
+    """
+    points, weights = (jnp.asarray(part, length.dtype) for part in _gauss_legendre(ends * NODES_PER_END))
     span = jnp.where(length > 0, length, 1)
     a, b = jnp.minimum(left_scale / span, 2), jnp.minimum(right_scale / span, 2)
     # The nodes are Gauss–Legendre's in u = log((x + a)/(1 − x + b)).

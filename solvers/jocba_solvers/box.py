@@ -9,7 +9,7 @@ from jax import Array
 
 from jocba_solvers.descent import Local, Method
 
-_MOST_SHRINKAGE = 0.1
+_MOST_OF_ROOM = 0.9
 
 # (point, parameters) -> (gradient, value)
 Slope = Callable[[Array, Any], tuple[Array, Array]]
@@ -42,11 +42,11 @@ def method(slope: Slope, parameters: Any) -> Method:
             curvatures, axes = jnp.linalg.eigh(_among(free, hessian))
             barrier = jnp.where(free, jnp.abs(gradient) / room, 0)
             matrix = (axes * jnp.abs(curvatures)) @ axes.T + jnp.diag(barrier)
-            move = -jnp.linalg.solve(matrix, jnp.where(free, gradient, 0))
-            ahead = _room(point, -move)
-            move = jnp.where(ahead > 0, move, 0)
-            size = jnp.where(move != 0, (1 - _MOST_SHRINKAGE) * ahead / jnp.abs(move), 1).min()
-            return point + jnp.minimum(size, 1) * move, memory
+            downhill = jnp.where(free, -gradient, 0)
+            moves = jnp.stack([jnp.linalg.solve(matrix, downhill), downhill / jnp.diag(matrix)])
+            newton, plain = jnp.clip(moves, -_MOST_OF_ROOM * point, _MOST_OF_ROOM * (1 - point))
+            # Clipping can spoil a Newton step, but never a gradient step.
+            return point + jnp.where(newton @ downhill > 0.1 * (plain @ downhill), newton, plain), memory
 
         level = gap <= 64 * jnp.finfo(point.dtype).eps * (1 + jnp.abs(value)) ** 2
         return Local(value, gradient, gap, level, propose)

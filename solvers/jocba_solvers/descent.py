@@ -44,6 +44,9 @@ class Stopping(NamedTuple):
     scale: Any = 1.0
     noise: float = 0.0
 
+    def tolerance_for(self, point: Array) -> Any:
+        return default_tolerance(point) if self.tolerance is None else self.tolerance
+
 
 class Minimum(NamedTuple):
     """The best point found, with its certificate."""
@@ -88,7 +91,7 @@ def descend(method: Method, start: Array, stopping: Stopping) -> Minimum:
     The line search is part of the same loop, one evaluation a pass, so that under ``vmap`` a problem that
     backtracks does not hold up the rest.
     """
-    tolerance = default_tolerance(start) if stopping.tolerance is None else stopping.tolerance
+    tolerance = stopping.tolerance_for(start)
     most_steps = method.most_steps if stopping.most_steps is None else stopping.most_steps
     noise = max(stopping.noise, 16 * float(jnp.finfo(start.dtype).eps))
 
