@@ -31,6 +31,10 @@ class UniformTimes:
 
     spread: int
 
+    def chances(self) -> np.ndarray:
+        """The chance of each time, by design."""
+        return np.tile((abs(_TIMES - 10) < self.spread) / (2 * self.spread - 1), (_DESIGNS, 1))
+
     def __call__(self, key: Array, design: Array) -> tuple[Array, Array]:
         output, draw = _draw(key, design)
         return output, 11 - self.spread + jnp.floor((2 * self.spread - 1) * draw).astype(float)

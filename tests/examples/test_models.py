@@ -116,9 +116,11 @@ def test_the_smoke_horizon_cuts_off_nothing_that_a_float_could_show():
 
 @pytest.mark.parametrize(("spread", "support"), [(1, [10]), (10, range(1, 20))])
 def test_uniform_times_are_uniform(spread, support):
-    _, times = simulate(jocba.example("time-uniform", spread=spread), 2000)
+    problem = jocba.example("time-uniform", spread=spread)
+    _, times = simulate(problem, 2000)
     values, counts = np.unique(times, return_counts=True)
     assert values.tolist() == list(support)
+    assert (problem.model.chances() == np.isin(range(1, 20), support) / len(support)).all()
     np.testing.assert_allclose(counts, counts.mean(), atol=4 * counts.mean() ** 0.5)
 
 
