@@ -32,6 +32,8 @@ def to_numpy(tree: Result) -> Result:
 
 def compute(function: Callable[..., Result], *arrays: Any, **static: Any) -> Result:
     """Call ``function(*arrays, **static)`` in the working precision. Direct calls return NumPy values."""
+    # JAX remembers the precision in which it first met a NumPy array, so it only ever meets copies.
+    arrays = jax.tree.map(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, arrays)
     if is_transformed(arrays):
         return function(*jax.tree.map(jnp.asarray, arrays), **static)
     call = function if store is None else partial(store.call, function)

@@ -42,6 +42,17 @@ def balanced_positions(boundaries: Sequence[Boundary], means: Array, errors: Arr
     return positions
 
 
+def sampling_margins(boundaries: Sequence[Boundary], means: Array, errors: Array) -> Array:
+    """The distance to the nearer end of each interval, for a procedure that picks one design at a time.
+
+    A balanced boundary gives its two neighbours the same claim, and rounding would pick between them
+    differently from one machine to the next. So it sits a hair nearer the lower one.
+    """
+    nudge = 1 - float(jnp.finfo(errors.dtype).eps) ** 0.5
+    positions = [position * nudge for position in balanced_positions(boundaries, means, errors)]
+    return jnp.minimum(*margins(boundaries, means, positions))
+
+
 def margins(
     boundaries: Sequence[Boundary], means: Array, positions: Sequence[Array] | Array
 ) -> tuple[Array, Array]:

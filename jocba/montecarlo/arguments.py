@@ -169,7 +169,7 @@ def make_trials(
 
     def world(procedure: Procedure) -> World:
         numbers = truth, _setting(procedure, problem, schedule, options)
-        return World((first, second), *jax.tree.map(lambda leaf: np.asarray(leaf, real), numbers))
+        return World((first, second), *jax.tree.map(lambda leaf: np.array(leaf, real), numbers))
 
     return tuple(
         Trial(name, Run(entry, model, fully_sequential), world(entry)) for name, entry in procedures.items()

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jocba.goals import Best, Goal
-from jocba.goals.boundaries import balanced_positions, margins
+from jocba.goals.boundaries import sampling_margins
 from jocba.procedures.base import Sequential, Setting, Stage, positions
 from jocba.procedures.estimates import Estimates
 
@@ -21,6 +21,8 @@ _NEAR_TIE = 0.02
 _FAR = 1e15
 # A variance this far below the largest is rounding, not noise.
 _QUIET = 1e-20
+# Designs times replications in the largest stage that is shared one replication at a time.
+_MOST_EXACT_WORK = 2e7
 
 
 class Evidence(NamedTuple):
@@ -78,11 +80,7 @@ class Auto(Sequential):
         if isinstance(setting.goal, Best):
             distances, contested = means - means.min(), True
         else:
-            boundaries = setting.goal.boundaries(means)
-            errors = jnp.sqrt(variances / counts).astype(means.dtype)
-            distances = jnp.minimum(
-                *margins(boundaries, means, balanced_positions(boundaries, means, errors))
-            )
+            distances = sampling_margins(setting.goal.boundaries(means), means, jnp.sqrt(variances / counts))
             contested = distances < jnp.inf
         squares = jnp.where(contested, jnp.minimum(distances * scale, _FAR).astype(jnp.float32) ** 2, jnp.inf)
         costs = estimates.costs
@@ -106,3 +104,21 @@ class Auto(Sequential):
         if costs is not None:
             gains = gains * (costs.min() / costs).astype(jnp.float32)
         return jnp.where(noisy, gains, -counts)
+
+    def share(self, plan: Evidence, estimates: Estimates, size: Array) -> Array:
+        one_by_one = super().share
+        if estimates.costs is not None:
+            return one_by_one(plan, estimates, size)
+        small = size * len(estimates.spent) <= _MOST_EXACT_WORK
+        return lax.cond(small, one_by_one, self._share_in_sweeps, plan, estimates, size)
+
+    def _share_in_sweeps(self, plan: Evidence, estimates: Estimates, size: Array) -> Array:
+        """Each sweep adds a sixteenth to every design with at least half the top gain."""
+
+        def sweep(added: Array) -> Array:
+            spent = estimates.spent + added
+            gains = self.priority(plan, spent)
+            gifts = jnp.where(gains < gains.max() - jnp.abs(gains.max()) / 2, 0, jnp.ceil(spent / 16))
+            return added + jnp.clip(size - added.sum() - (jnp.cumsum(gifts) - gifts), 0, gifts)
+
+        return lax.while_loop(lambda added: added.sum() < size, sweep, jnp.zeros_like(estimates.spent))

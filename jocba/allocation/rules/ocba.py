@@ -5,7 +5,7 @@ from jax import Array
 
 from jocba.allocation.rules.contest import Contest, contest, normalised, root
 from jocba.goals import Best
-from jocba.goals.boundaries import balanced_positions, margins
+from jocba.goals.boundaries import balanced_positions, margins, sampling_margins
 from jocba.goals.ranking import least
 from jocba.problem import StandardForm
 
@@ -25,11 +25,12 @@ def best_weights(form: StandardForm, field: Contest) -> tuple[Array, Array]:
 
 def _subset_shares(form: StandardForm, counts: Array | None) -> Array:
     """wᵢ ∝ vᵢ/dᵢ², with dᵢ the distance to the nearer end of the design's interval."""
-    errors = form.stds if counts is None else form.stds / jnp.sqrt(counts)
     boundaries = form.goal.boundaries(form.means)
-    distances = jnp.minimum(
-        *margins(boundaries, form.means, balanced_positions(boundaries, form.means, errors))
-    )
+    if counts is None:
+        positions = balanced_positions(boundaries, form.means, form.stds)
+        distances = jnp.minimum(*margins(boundaries, form.means, positions))
+    else:
+        distances = sampling_margins(boundaries, form.means, form.stds / jnp.sqrt(counts))
     noisy = form.stds > 0
     matters = noisy & (distances < jnp.inf)
     nearest = least(distances, matters)
