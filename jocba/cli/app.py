@@ -22,6 +22,7 @@ from jocba.reporting.document import Document
 COMMANDS = [
     "compare",
     "evaluate",
+    "gaps",
     "next",
     "run",
     "budget",

@@ -1,0 +1,1 @@
+"""What each approximation between the exact optimum and a sequential procedure costs."""

@@ -1,0 +1,102 @@
+"""A sequential procedure against its own rule with the true means and variances.
+
+Both sides have normal outputs and fixed times, so that the gap holds nothing but the estimation.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from jocba.analysis.gaps.curves import Curve, saving
+from jocba.analysis.gaps.inquiry import Inquiry, NotApplicable
+from jocba.analysis.gaps.result import Gap
+from jocba.goals import Best
+from jocba.objectives import exact, sampled
+from jocba.precision import compute
+from jocba.problem import standard_form
+from jocba.pytrees import with_fields
+
+_MOST_RUNS, _LEAST_RUNS = 20_000, 1_000
+_WORK = 1e9  # runs × replications × designs: a few seconds a procedure
+_NORMAL_95 = 1.96
+
+
+def estimation(inquiry: Inquiry) -> Iterator[Gap]:
+    """The user's rule, or else OCBA, and DAA where the goal has it."""
+    usable, runs = _plan(inquiry)
+    if inquiry.rule is None:
+        yield _gap(inquiry, "ocba", "ocba", "ocba", usable, runs)
+    else:
+        yield _gap(inquiry, inquiry.rule_name, inquiry.rule, inquiry.rule, usable, runs)
+    if isinstance(inquiry.problem.goal, Best) and inquiry.rule != "budget-adaptive":
+        yield _gap(inquiry, "budget-adaptive", "budget-adaptive", "daa", usable, runs)
+
+
+def _plan(inquiry: Inquiry) -> tuple[np.ndarray, int]:
+    """The mask of the budgets at which the procedures run, and the number of runs."""
+    from jocba.montecarlo.arguments import checked_schedule  # slow to import
+
+    problem, budgets = inquiry.problem, inquiry.budgets
+    pilot = checked_schedule(problem, np.array([np.inf]), inquiry.n0, inquiry.delta).pilot
+    size, timed = len(problem.means), problem.times is not None
+    work = size * budgets / (problem.times.mean() if timed else 1)
+    obstacles = {
+        f"the pilot of {pilot:g} a design takes a budget of {pilot * size:.12g}": budgets < pilot * size,
+        "a procedure needs a whole number of replications": (budgets % 1 != 0) & (not timed),
+        "the simulation would be slow; set runs to have it anyway": (work * _LEAST_RUNS > _WORK)
+        & (inquiry.runs is None),
+    }
+    usable = ~np.any(list(obstacles.values()), axis=0)
+    if not usable.any():
+        raise NotApplicable(", and ".join(reason for reason, blocked in obstacles.items() if blocked.any()))
+    for reason, blocked in obstacles.items():
+        inquiry.note_missing("estimation gap", blocked, reason)
+    runs = inquiry.runs or min(int(_WORK / work[usable].max()) // 100 * 100, _MOST_RUNS)
+    inquiry.notes.append(
+        f"The estimation gap is from {runs:,} runs with normal outputs and a pilot of {pilot:g} a design."
+    )
+    return usable, runs
+
+
+def _sampled_curve(inquiry: Inquiry, rule: Any, name: str, runs: int) -> Curve:
+    form, seed = standard_form(inquiry.problem), inquiry.seed % 2**63
+
+    @cache
+    def log_error(budget: float) -> float:
+        weights = inquiry.shares(rule, budget)
+        wrong = int(compute(sampled.wrong_selections, form, weights, np.float64(budget), seed, runs))
+        return math.log(wrong / runs) if wrong else -math.inf
+
+    return Curve(name, log_error)
+
+
+def _gap(inquiry: Inquiry, name: str, rule: Any, procedure: Any, usable: np.ndarray, runs: int) -> Gap:
+    from jocba.montecarlo.evaluate import evaluate  # slow to import
+
+    budgets, normal = inquiry.budgets, with_fields(inquiry.problem, model=None)
+    result = evaluate(normal, procedure, budgets[usable], runs, inquiry.seed, inquiry.n0, inquiry.delta)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    errors, stderr = np.full((2, len(budgets)), np.nan)
+    errors[usable], stderr[usable] = 1 - result.pcs, result.stderr
+
+    integral, label = exact.has_integral(normal.goal), f"static {name}"
+    known = inquiry.curve(rule, "pcs", label) if integral else _sampled_curve(inquiry, rule, label, runs)
+    known_logs = known.at(budgets)
+    known_stderr = None if integral else np.sqrt(np.exp(known_logs) * -np.expm1(known_logs) / runs)
+
+    subject = "daa" if name == "budget-adaptive" else f"sequential {name}"
+    inquiry.note_missing(f"budget ratio for {subject}", errors == 0, "no run selected wrongly")
+    seen = np.where(errors > 0, errors, np.nan)
+    # A sampled reference is as uncertain as the subject where the two are equal.
+    margins = _NORMAL_95 * stderr / seen * (1 if integral else math.sqrt(2))
+    low, ratios, high = (
+        [saving(known, *pair, tolerance=1e-3) for pair in zip(budgets.tolist(), logs, strict=True)]
+        for logs in np.log(seen) + np.outer([-1, 0, 1], margins)
+    )
+    logs = np.where(errors == 0, -np.inf, np.log(seen))
+    numbers = logs, known_logs, np.array(ratios), stderr, known_stderr, np.array([low, high])
+    return Gap("estimation", subject, label, "pcs", *numbers)

@@ -1,0 +1,69 @@
+"""The whole counts with the greatest APCS, exactly.
+
+For a subset goal, −log APCS is a sum of one convex term a design, so taking the largest gains is optimal
+(Fox 1966). Bonferroni's bound is such a sum once the best design's count is fixed, and every count is tried.
+"""
+
+import jax
+import numpy as np
+
+from jocba.goals import Best
+from jocba.objectives import intervals
+from jocba.precision import compute
+from jocba.problem import StandardForm
+
+_MOST_TERMS = 10_000_000
+_distances = jax.jit(intervals.distances)
+
+
+def largest_budget(form: StandardForm) -> int:
+    """The largest budget for which the search takes under about a second."""
+    terms = _MOST_TERMS // len(form.means)
+    return int((2 * terms) ** 0.5) if isinstance(form.goal, Best) else terms // 2
+
+
+def integer_optimum(form: StandardForm, budget: int) -> np.ndarray:
+    """Counts that sum to the budget."""
+    unit = form.stds.max() or 1.0
+    # Zero counts and zero variances give infinite or undefined terms, which ``_divide`` ranks.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        stds = form.stds[:, None] / unit
+        variances = np.where(stds > 0, stds**2 / np.arange(budget + 1), 0)  # by design and count
+        if isinstance(form.goal, Best):
+            return _best_design((form.means - form.means.min()) / unit, variances)
+        near, far = (_log_crossing(ends / unit, variances) for ends in compute(_distances, form))
+        log_miss = np.minimum(np.logaddexp(near, far), 0)
+        return _divide(np.where(log_miss < -40, log_miss, np.log(-np.log1p(-np.exp(log_miss)))), budget)
+
+
+def _log_crossing(distances: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    from scipy.special import log_ndtr  # slow to import
+
+    z = distances[:, None] / np.sqrt(variances)
+    return np.where(np.isnan(z), -np.inf, log_ndtr(-z))
+
+
+def _divide(log_terms: np.ndarray, total: int) -> np.ndarray:
+    """The counts that minimise a sum of convex falling terms, given by design and count."""
+    before, after = log_terms[:, :total], log_terms[:, 1 : total + 1]
+    log_gains = before + np.log(-np.expm1(after - before))
+    losses = -np.where(np.isnan(log_gains), -np.inf, log_gains).ravel()
+    taken = np.argpartition(losses, total - 1)[:total] if total else np.zeros(0, int)
+    return np.bincount(taken // max(total, 1), minlength=len(log_terms))
+
+
+def _best_design(distances: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    budget, leads = variances.shape[1] - 1, distances == 0
+    log_leaders = np.log(variances[leads] / leads.sum() ** 2)
+    if leads.all():
+        return _divide(log_leaders, budget)
+
+    def attempt(for_rivals: int) -> tuple[float, np.ndarray]:
+        counts = np.zeros(len(leads), int)
+        counts[leads] = _divide(log_leaders, budget - for_rivals)
+        shared = np.exp(log_leaders[np.arange(leads.sum()), counts[leads]]).sum()
+        log_terms = _log_crossing(distances[~leads], variances[~leads, : for_rivals + 1] + shared)
+        counts[~leads] = _divide(log_terms, for_rivals)
+        return np.logaddexp.reduce(log_terms[np.arange(len(log_terms)), counts[~leads]]), counts
+
+    return min(map(attempt, range(budget + 1)), key=lambda found: found[0])[1]

@@ -1,0 +1,92 @@
+"""Random problems, and the changes to a problem that should not matter.
+
+Means and standard deviations are whole numbers and scales are powers of two. So every change is exact in
+floating point, and a failing problem is easy to read.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from random import Random
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jocba.errors import import_extra
+from jocba.goals import Goal, SimplestGood
+from jocba.problem import Problem
+
+LARGEST = 100
+_BUDGETS = (10, 30, 100, 300, 1000, 10_000, 100_000)
+
+
+class Case(NamedTuple):
+    """A problem and a budget, with the random changes that a property may apply."""
+
+    problem: Problem
+    budget: float
+    order: Sequence[int]
+    shift: int
+    scale: float
+    time: int
+
+
+def _hypothesis(module: str = "hypothesis") -> Any:
+    return import_extra(module, "check", "check_rule")
+
+
+def cases(goal: Any, least: int, most: int) -> Any:
+    """A Hypothesis strategy of cases with distinct means. ``goal`` is a goal or a strategy of goals."""
+    st = _hypothesis("hypothesis.strategies")
+    design = st.tuples(st.integers(0, LARGEST), st.integers(1, LARGEST))
+
+    def case(draw: Any) -> Case:
+        designs = draw(st.lists(design, min_size=least, max_size=most, unique_by=lambda pair: pair[0]))
+        means, stds = zip(*designs, strict=True)
+        return Case(
+            Problem(means, stds, goal if isinstance(goal, Goal) else draw(goal)),
+            draw(st.sampled_from(_BUDGETS)),
+            draw(st.permutations(range(len(designs)))),
+            draw(st.integers(-(10**9), 10**9)),
+            2.0 ** draw(st.integers(-40, 40)),
+            4 ** draw(st.integers(0, 5)),
+        )
+
+    return st.composite(case)()
+
+
+def smallest(strategy: Any, fails: Callable[[Case], object], examples: int, seed: int) -> Case | None:
+    """The smallest failing case that Hypothesis can reach from any of ``examples`` random ones."""
+    hypothesis = _hypothesis()
+    phases = hypothesis.Phase.generate, hypothesis.Phase.shrink
+    settings = hypothesis.settings(
+        max_examples=examples, database=None, deadline=None, derandomize=False, phases=phases
+    )
+    try:
+        return hypothesis.find(
+            strategy, lambda case: bool(fails(case)), settings=settings, random=Random(seed)
+        )
+    except hypothesis.errors.NoSuchExample:
+        return None
+
+
+def reordered(problem: Problem, order: Sequence[int]) -> Problem:
+    index, goal = np.array(order), problem.goal
+    if isinstance(goal, SimplestGood):
+        goal = replace(goal, complexity=goal.complexity[index])
+    return replace(problem, means=problem.means[index], stds=problem.stds[index], goal=goal)
+
+
+def in_other_units(problem: Problem, scale: float = 1, shift: float = 0) -> Problem:
+    """The problem whose outputs are ``scale`` times these plus ``shift``."""
+    goal = problem.goal
+    if isinstance(goal, SimplestGood) and goal.top is None:
+        goal = replace(goal, threshold=scale * goal.threshold + shift)
+    means, stds = scale * problem.means + shift, abs(scale) * problem.stds
+    return replace(problem, means=means, stds=stds, goal=goal, maximize=problem.maximize != (scale < 0))
+
+
+def padded(problem: Problem, size: int) -> Problem:
+    """With noiseless designs that are far too bad to matter, so that one program serves every size."""
+    extra = (0, size - len(problem.means))
+    means = np.pad(problem.means, extra, constant_values=1e12)
+    return replace(problem, means=means, stds=np.pad(problem.stds, extra))

@@ -1,0 +1,95 @@
+"""``jocba.check_rule``: the general properties, for the user's rule."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from jocba import checks
+from jocba.allocation.rules import find_rule
+from jocba.analysis.properties.cases import LARGEST, cases, smallest
+from jocba.analysis.properties.definitions import PROPERTIES, Subject
+from jocba.analysis.properties.report import Failure, RuleCheck
+from jocba.errors import InputError, unknown_name
+from jocba.goals import Best, Goal, TopM
+
+_MOST_DESIGNS = LARGEST // 2  # the means are distinct whole numbers up to LARGEST
+
+
+def find_failure(name: str, subject: Subject, strategy: Any, examples: int, seed: int) -> Failure | None:
+    """The smallest case of a strategy on which a property fails."""
+    wanted = PROPERTIES[name]
+    case = smallest(strategy.map(wanted.prepare), lambda case: wanted.fault(subject, case), examples, seed)
+    if case is None:
+        return None
+    return Failure(name, wanted.statement, case.problem, case.budget, str(wanted.fault(subject, case)))
+
+
+def check_rule(
+    rule: str | Callable[..., Any],
+    goal: Goal | None = None,
+    *,
+    limit: str | Callable[..., Any] | None = None,
+    skip: str | Iterable[str] = (),
+    examples: int = 100,
+    max_designs: int | None = None,
+    seed: int = 0,
+) -> RuleCheck:
+    """Search random problems for the smallest one on which a rule breaks each general property.
+
+    Required: "simplex", "permutation", "shift", "scale", "sign", "equal-times" and "optimum"; and for the
+    best design "two-designs" (w₁ : w₂ = σ₁ : σ₂) and "rivals" (wᵢ ∝ vᵢ/δᵢ² as σ_b → 0 and T → ∞). Advice
+    only: "balance" (w_b²/v_b = Σ wᵢ²/vᵢ; Glynn and Juneja 2004), "ties" and "no-noise". The search and the
+    shrinking are those of Hypothesis, from the ``check`` extra.
+
+    Args:
+        rule: A JAX function ``rule(means, stds, budget)`` that gives weights, or a built-in rule's name.
+        goal: ``Best()``, the default, or ``TopM(m)``.
+        limit: A rule, such as "ocba", that this one should tend to as the budget grows.
+        skip: Properties that the rule is not meant to have.
+        examples: The random problems for each property.
+        max_designs: The most designs in a problem: by default 5, or m + 4. The rule compiles for each size.
+        seed: Fixes the problems.
+
+    >>> import jocba
+    >>> report = jocba.check_rule(lambda means, stds, budget: stds**2, examples=20)
+    >>> print(report.failures["two-designs"])
+    two-designs: expected that two designs get shares in the ratio of their stds.
+      On jocba.Problem([0, 1], [1, 2]) at budget 10,
+      the shares are [0.2, 0.8], not [0.333, 0.667].
+    """
+    goal = Best() if goal is None else goal
+    if not isinstance(goal, Best | TopM):
+        raise InputError(
+            "goal must be jocba.Best() or jocba.TopM(m), since a rule sees no complexity or threshold"
+        )
+    for entry in [rule] if limit is None else [rule, limit]:
+        find_rule(entry, goal)
+    least = goal.m + 1 if isinstance(goal, TopM) else 2
+    most = least + 3 if max_designs is None else checks.whole("max_designs", max_designs, least=least)
+    if most > _MOST_DESIGNS:
+        raise InputError(f"max_designs is {most}; it must be at most {_MOST_DESIGNS}")
+    examples, seed = checks.whole("examples", examples, least=1), checks.whole("seed", seed)
+    skipped = _checked_names(skip) + ["limit"] * (limit is None)
+
+    held, failures, advice = [], {}, {}
+    for name, wanted in PROPERTIES.items():
+        if name in skipped or not isinstance(goal, wanted.goals):
+            continue
+        strategy = cases(goal, wanted.designs or least, wanted.designs or most)
+        failure = find_failure(name, Subject(rule, most, limit), strategy, examples, seed)
+        if failure is None:
+            held.append(name)
+        elif wanted.required:
+            failures[name] = failure
+        else:
+            advice[name] = failure
+        if "simplex" in failures:
+            break
+    return RuleCheck(tuple(held), failures, advice)
+
+
+def _checked_names(skip: Any) -> list[str]:
+    names = list(skip) if isinstance(skip, Iterable) and not isinstance(skip, str) else [skip]
+    for name in names:
+        if not isinstance(name, str) or name not in PROPERTIES:
+            raise unknown_name("property", name, PROPERTIES)
+    return names

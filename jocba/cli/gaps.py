@@ -1,0 +1,124 @@
+"""Measure what each approximation between the exact optimum and a sequential procedure costs.
+
+Each gap is the multiple of its reference's budget that its subject needs for the same error.
+"""
+
+import os
+import runpy
+from argparse import Action, ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from jocba.cli import parsing
+from jocba.cli.problems import add_budget_flag, add_problem_arguments, chosen_budgets, load_problem
+from jocba.errors import InputError
+from jocba.examples.catalogue import CATALOGUE
+from jocba.reporting.document import Document
+
+SUMMARY = "what each approximation behind the rules costs"
+EXAMPLE = """\
+jocba gaps cao-1 --report gaps.html
+jocba gaps pilot.csv --budget 100 300 1000 --top 2 --only boundary rounding
+jocba gaps cao-2 --rule mine.py:my_rule"""
+
+
+class _Rule(Action):
+    """Also records the rule's file as an input, which no output may overwrite."""
+
+    def __call__(self, parser: ArgumentParser, args: Namespace, text: Any, flag: str | None = None) -> None:
+        args.rule, args.file = text, text.rpartition(":")[0]
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add_budget_flag(parser)
+    add(
+        "--only",
+        nargs="+",
+        action="extend",
+        metavar="GAP",
+        help="rule, bound, asymptotic, taylor, boundary, renewal, rounding or estimation (default: all)",
+    )
+    add(
+        "--rule",
+        action=_Rule,
+        metavar="RULE",
+        help="also measure this rule: a name, or FILE.py:FUNCTION, which runs that file to get a JAX "
+        "function(means, stds, budget)",
+    )
+    add(
+        "--time-probabilities",
+        type=parsing.number,
+        nargs="+",
+        action="append",
+        metavar="P",
+        help="for the renewal gap, the chances of the times 1, 2, ...: once, or once for each design",
+    )
+    add("--runs", type=parsing.natural, metavar="N", help="for the estimation gap (default: up to 20000)")
+    add("--seed", type=parsing.whole, default=0, metavar="N", help="their seed (default: 0)")
+    add("--n0", type=parsing.positive, metavar="N", help="a design's pilot (default: the example's, or 3)")
+    add("--delta", type=parsing.positive, metavar="N", help="a stage's size (default: the example's, or 1)")
+    add_problem_arguments(parser)
+
+
+def _rule_from_file(text: str) -> Callable[..., Any]:
+    path, _, name = text.rpartition(":")
+    if not path.endswith(".py") or not name.isidentifier():
+        raise InputError(f"--rule {text} names no function; write FILE.py:FUNCTION")
+    if not os.path.isfile(path):
+        raise InputError(f"--rule: there is no file {path}; check the path")
+    try:
+        function = runpy.run_path(path).get(name)
+    except Exception as error:
+        raise InputError(f"--rule: {path} failed with {_first_line(error)}") from error
+    if not callable(function):
+        raise InputError(f"--rule: {path} has no function {name}; define {name}(means, stds, budget)")
+
+    # A closure is never stored in the cache of programs, which would outlive an edit of the file.
+    def rule(means: Any, stds: Any, budget: Any) -> Any:
+        try:
+            return function(means, stds, budget)
+        except Exception as error:
+            raise InputError(
+                f"--rule: {name}(means, stds, budget) must be a JAX function, but gave {_first_line(error)}"
+            ) from error
+
+    rule.__name__ = name
+    return rule
+
+
+def _first_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}".splitlines()[0]
+
+
+def run(args: Namespace) -> Document:
+    budgets = chosen_budgets(args) if args.budget or args.problem in CATALOGUE else None
+    loaded = load_problem(args)
+    import jocba
+    from jocba.reporting import gap_table
+
+    from_file = args.rule is not None and (":" in args.rule or args.rule.endswith(".py"))
+    chances = args.time_probabilities
+    result = jocba.gaps(
+        loaded.problem,
+        budgets,
+        _rule_from_file(args.rule) if from_file else args.rule,
+        only=args.only,
+        time_probabilities=chances[0] if chances and len(chances) == 1 else chances,
+        runs=args.runs,
+        seed=args.seed,
+        n0=args.n0,
+        delta=args.delta,
+        progress=not args.quiet,
+    )
+    data = {"rows": gap_table.rows(result), "left_out": dict(result.left_out), "t0": result.t0}
+    return Document(
+        f"Approximation gaps of {loaded.title}",
+        gap_table.answer(result),
+        about=loaded.about,
+        notes=[*loaded.notes, *loaded.tie_notes, *gap_table.notes(result)],
+        tables=[gap_table.summary(result)] if result.gaps else [],
+        plots=gap_table.plots(result),
+        data={**data, "seed": args.seed, **loaded.data},
+        sheet=gap_table.sheet(result),
+    )
