@@ -2,7 +2,10 @@
 
 import threading
 from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
+from uuid import UUID, uuid4
 
 import jax
 import numpy as np
@@ -19,13 +22,21 @@ class Trial(NamedTuple):
     world: World
 
 
-class Experiment(NamedTuple):
-    """Everything that a worker needs, as plain Python and NumPy values."""
+@dataclass(frozen=True)
+class Experiment:
+    """Everything that a worker needs, as plain Python and NumPy values. Its copies are equal to it."""
 
-    trials: tuple[Trial, ...]
-    schedule: Schedule
-    layout: Layout
-    labels: tuple[str, ...] | None
+    trials: tuple[Trial, ...] = field(compare=False)
+    schedule: Schedule = field(compare=False)
+    layout: Layout = field(compare=False)
+    labels: tuple[str, ...] | None = field(compare=False)
+    identity: UUID = field(default_factory=uuid4)
+
+
+@lru_cache(maxsize=4)
+def _first_copy(experiment: Experiment) -> Experiment:
+    """Each block reaches a worker with a new copy of the user's functions, which would compile again."""
+    return experiment
 
 
 class Tally(NamedTuple):
@@ -64,7 +75,8 @@ def _check(verdict: Verdict, trial: Trial, budget: float, labels: tuple[str, ...
 
 def run_block(experiment: Experiment, index: int, runs: range, stop: threading.Event | None) -> Tally:
     """Make the runs with these numbers, for every procedure. Blocks take turns on the local devices."""
-    trials, schedule, layout, labels = experiment
+    experiment = _first_copy(experiment)
+    trials, schedule, layout = experiment.trials, experiment.schedule, experiment.layout
     devices = jax.local_devices()
     means = trials[0].world.truth.means
 
@@ -84,9 +96,9 @@ def run_block(experiment: Experiment, index: int, runs: range, stop: threading.E
                 used = min(layout.runs, len(runs) - offset)
                 for column, whole_tile in enumerate(driver.verdicts(runs[offset])):
                     verdict = Verdict(
-                        *(field[:used] if layout.axis == 0 else field.T[:used] for field in whole_tile)
+                        *(part[:used] if layout.axis == 0 else part.T[:used] for part in whole_tile)
                     )
-                    _check(verdict, trial, schedule.budgets[column], labels)
+                    _check(verdict, trial, schedule.budgets[column], experiment.labels)
                     correct[row, column, offset : offset + used] = verdict.correct
                     costs[row, column] += verdict.opportunity_cost.sum(dtype=float)
                     spent[row, column] += verdict.spent.sum(dtype=float)

@@ -11,18 +11,19 @@ from jocba.montecarlo.block import Experiment, Tally, run_block
 
 # Designs times replications in a block: about a tenth of a second, which hides a scheduler's delay.
 _WORK_A_BLOCK = 4e7
+_MODEL_SLOWDOWN = 50  # a guess, on the side of small blocks
 _FEWEST_BLOCKS = 32
 _BLOCKS_A_WORKER = 4
 
 
 def block_size(experiment: Experiment, runs: int) -> int:
     """Whole tiles. The size ignores the workers, so that sums and early stops are the same with any number."""
-    trials, schedule, layout, _ = experiment
+    trials, schedule, layout = experiment.trials, experiment.schedule, experiment.layout
     truth = trials[0].world.truth
-    if trials[0].run.model is not None:
-        return layout.runs
     replications = schedule.budgets[-1] / (1 if truth.times is None else truth.times.mean())
     by_work = _WORK_A_BLOCK / (len(trials) * len(truth.means) * replications)
+    if trials[0].run.model is not None:
+        by_work /= _MODEL_SLOWDOWN
     return layout.runs * max(1, int(min(by_work, runs / _FEWEST_BLOCKS) / layout.runs))
 
 

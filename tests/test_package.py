@@ -1,0 +1,88 @@
+"""What holds for the package as a whole."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jocba
+
+PACKAGE = Path(jocba.__file__).parent
+LAYERS = [
+    {"errors", "precision", "checks", "pytrees", "executors"},
+    {"problem", "goals"},
+    {"objectives"},
+    {"allocation"},
+    {"procedures"},
+    {"montecarlo"},
+    {"analysis"},
+    {"live"},
+    {"examples"},
+    {"reporting", "tables"},
+    {"cli", "__main__", "__init__"},
+]
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("jocba."):
+            yield node.module.split(".")[1]
+
+
+def test_imports_point_one_way():
+    depth = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+    backwards = [
+        (str(path.relative_to(PACKAGE)), part)
+        for path in PACKAGE.rglob("*.py")
+        for part in imported_parts(path)
+        if depth[part] > depth[path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
+    ]
+    assert backwards == []
+
+
+def test_using_every_public_name_changes_no_jax_setting():
+    program = (
+        "import jax; before = dict(jax.config.values)\n"
+        "from jocba import *\n"
+        "allocate(Problem([1, 2], [1, 1]), 10)\n"
+        "assert before.items() <= jax.config.values.items()"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_problem_closed_over_by_a_32_bit_jit_still_computes_in_64_bits():
+    problem = jocba.Problem([0, 1 / 3], [1, 2 / 7])
+    jax.jit(lambda factor: factor * problem.means + problem.stds)(1.0)
+    np.testing.assert_allclose(jocba.allocate(problem, 10), [7 / 9, 2 / 9], rtol=1e-14)
+
+
+def test_problems_are_pytrees_that_can_be_stacked():
+    problems = [jocba.Problem([0, 1], [1, std], names=["a", "b"], maximize=True) for std in (1, 3)]
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *problems)
+    weights = jax.vmap(lambda problem: jocba.allocate(problem, 10))(stacked)
+    np.testing.assert_allclose(weights, [[0.5, 0.5], [0.25, 0.75]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"means": [1, np.nan]}, r"means\[1\] is nan"),
+        ({"means": [1, np.inf], "names": ["a", "b"]}, r"means\[1\] \(design 'b'\)"),
+        ({"means": []}, "means must be a non-empty list"),
+        ({"means": ["a", "b"]}, "means must be numeric"),
+        ({"stds": [1, -1]}, r"stds\[1\] is -1"),
+        ({"stds": [1, 1, 1]}, "stds has 3 entries for 2 designs"),
+        ({"times": [1, 0]}, r"times\[1\] is 0"),
+        ({"names": ["a", "a"]}, "'a' more than once"),
+        ({"names": ["a"]}, "names has 1 entries"),
+        ({"goal": "best"}, "goal must be"),
+        ({"model": 3}, "model must be a function"),
+    ],
+)
+def test_a_bad_problem_is_refused_by_name(arguments, message):
+    with pytest.raises(jocba.InputError, match=message):
+        jocba.Problem(**{"means": [1, 2], "stds": [1, 1], **arguments})
