@@ -9,6 +9,7 @@ from jocba.procedures.auto import Auto
 from jocba.procedures.base import Procedure
 from jocba.procedures.fbkt import Fbkt
 from jocba.procedures.levin import Levin
+from jocba.procedures.ocba import Ocba
 from jocba.procedures.optimum import OPTIMUM
 from jocba.procedures.rule_driven import RuleDriven
 from jocba.procedures.two_stage import TwoStage
@@ -16,7 +17,7 @@ from jocba.procedures.two_stage import TwoStage
 PROCEDURES: dict[str, Procedure] = {
     "auto": Auto(),
     "equal": RuleDriven(RULES["equal"]),
-    "ocba": RuleDriven(RULES["ocba"]),
+    "ocba": Ocba(RULES["ocba"]),
     "chen-2000": RuleDriven(RULES["chen-2000"]),
     "faa": RuleDriven(RULES["budget-adaptive"], final=True),
     "daa": RuleDriven(RULES["budget-adaptive"]),

@@ -113,12 +113,12 @@ class Auto(Sequential):
         return lax.cond(small, one_by_one, self._share_in_sweeps, plan, estimates, size)
 
     def _share_in_sweeps(self, plan: Evidence, estimates: Estimates, size: Array) -> Array:
-        """Each sweep adds a sixteenth to every design with at least half the top gain."""
+        """Each sweep adds a sixteenth to the designs whose gain is within an eighth of the top, as 1/n² is."""
 
         def sweep(added: Array) -> Array:
             spent = estimates.spent + added
             gains = self.priority(plan, spent)
-            gifts = jnp.where(gains < gains.max() - jnp.abs(gains.max()) / 2, 0, jnp.ceil(spent / 16))
+            gifts = jnp.where(gains < gains.max() - jnp.abs(gains.max()) / 8, 0, jnp.ceil(spent / 16))
             return added + jnp.clip(size - added.sum() - (jnp.cumsum(gifts) - gifts), 0, gifts)
 
         return lax.while_loop(lambda added: added.sum() < size, sweep, jnp.zeros_like(estimates.spent))

@@ -149,3 +149,9 @@ def test_an_unfinished_replication_gives_nothing_until_it_resumes():
     assert result.pcs[0] == 0
     # Until a design has two replications, it takes the time.
     assert jocba.evaluate(problem, "ocba", 26, runs=50, n0=1, delta=1).counts.tolist() == [[2, 2]]
+
+
+def test_ocba_one_replication_at_a_time_does_not_lock_onto_a_boundary():
+    problem = jocba.Problem(CAO.means, CAO.stds, jocba.TopM(3))
+    ocba = jocba.evaluate(problem, ["equal", "ocba"], 1000, runs=3000, n0=10)["ocba"]
+    assert ocba.difference > 3 * ocba.difference_stderr

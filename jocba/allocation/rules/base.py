@@ -35,6 +35,6 @@ class UserShares:
                 f"the rule returned shape {weights.shape} for {len(form.means)} designs; "
                 "rule(means, stds, budget) must return one weight for each design"
             )
-        total = weights.sum()
+        total = jnp.abs(weights.sum())
         # One infinite weight spoils them all, which every caller then notices.
         return weights * jnp.where(total < jnp.inf, 1 / total, jnp.nan)

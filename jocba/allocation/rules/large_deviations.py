@@ -20,7 +20,8 @@ def shares(form: StandardForm, budget: Array, counts: Array | None = None) -> Ar
     which leaves one equation in s.
     """
     if not isinstance(form.goal, Best):
-        return ocba.shares(form, budget, counts)
+        # The boundaries stay at equal shares in a sequential run too.
+        return ocba.shares(form, budget, None if counts is None else jnp.ones_like(counts))
     field = contest(form)
     pulls = form.stds * field.closeness**2
     unit = jax.lax.stop_gradient(jnp.where(pulls.any(), pulls.max(), 1))
