@@ -49,7 +49,7 @@ def rows(result: "Breakdown") -> list[dict[str, Any]]:
     found = []
     for gap in result.gaps:
         low, high = (None, None) if gap.budget_ratio_interval is None else gap.budget_ratio_interval
-        numbers = {"budget": result.budgets, "budget_ratio": gap.budget_ratio}
+        numbers: dict[str, Any] = {"budget": result.budgets, "budget_ratio": gap.budget_ratio}
         numbers |= {"budget_ratio_low": low, "budget_ratio_high": high, "error_ratio": gap.error_ratio}
         for name in ("log_error", "stderr", "reference_log_error", "reference_stderr"):
             numbers[name] = getattr(gap, name)

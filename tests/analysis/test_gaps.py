@@ -208,6 +208,18 @@ def test_the_users_rule():
     assert starving.gap("rule", "your rule").budget_ratio[0] == math.inf
 
 
+def test_a_rule_need_only_hold_at_the_budgets_asked_for():
+    def equal_up_to_160(means, stds, budget):
+        return jax.numpy.where(budget <= 160, stds**0, jax.numpy.nan)
+
+    result = jocba.gaps(PROBLEM, 100, equal_up_to_160, only="rule")
+    assert result.gaps[0].budget_ratio == pytest.approx(
+        jocba.gaps(PROBLEM, 100, "equal", only="rule").gaps[0].budget_ratio
+    )
+    with pytest.raises(jocba.InputError, match="not finite"):
+        jocba.gaps(PROBLEM, 200, equal_up_to_160, only="rule")
+
+
 def test_default_budgets_span_the_useful_range():
     budgets = jocba.gaps(PROBLEM, only="taylor").budgets
     assert len(budgets) == 7

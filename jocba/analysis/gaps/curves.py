@@ -42,7 +42,7 @@ def stretch(curve: Curve, budget: float, log_target: float, tolerance: float = 1
     def excess(log_multiple: float) -> float:
         # The asinh of a log error is nearly linear in the log budget.
         reached = math.asinh(curve.log_error(budget * math.exp(log_multiple)))
-        return max(reached - math.asinh(log_target), -1.0)
+        return min(max(reached - math.asinh(log_target), -1.0), _SPAN)
 
     near, far = 0.0, min(2 * excess(0.0), _SPAN)
     while excess(far) * excess(near) > 0:

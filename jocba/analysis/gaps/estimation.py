@@ -5,7 +5,6 @@ Both sides have normal outputs and fixed times, so that the gap holds nothing bu
 
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -64,13 +63,11 @@ def _plan(inquiry: Inquiry) -> tuple[np.ndarray, int]:
 def _sampled_curve(inquiry: Inquiry, rule: Any, name: str, runs: int) -> Curve:
     form, seed = standard_form(inquiry.problem), inquiry.seed % 2**63
 
-    @cache
-    def log_error(budget: float) -> float:
-        weights = inquiry.shares(rule, budget)
+    def log_error(weights: np.ndarray, budget: float) -> float:
         wrong = int(compute(sampled.wrong_selections, form, weights, np.float64(budget), seed, runs))
         return math.log(wrong / runs) if wrong else -math.inf
 
-    return Curve(name, log_error)
+    return inquiry.judged(rule, name, log_error)
 
 
 def _gap(inquiry: Inquiry, name: str, rule: Any, procedure: Any, usable: np.ndarray, runs: int) -> Gap:

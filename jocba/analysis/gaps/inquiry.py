@@ -1,9 +1,10 @@
 """What the gaps of one problem share: its allocations, each computed once, and the remarks on them."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jocba.allocation.closed_form import allocate
 from jocba.allocation.solve import ConvergenceWarning, Solution, solve
 from jocba.analysis.gaps.curves import Curve
 from jocba.analysis.least_budget import OPTIMA
+from jocba.errors import InputError
 from jocba.objectives.public import apcs, pcs
 from jocba.problem import Problem
 
@@ -60,12 +62,25 @@ class Inquiry:
     def curve(self, source: Any, measure: str = "apcs", name: str | None = None) -> Curve:
         """The error of a rule or an optimum, whose shares follow the budget."""
         objective = {"apcs": apcs, "pcs": pcs}[measure]
+        return self.judged(source, name or source, partial(objective, self.problem, log_error=True))
+
+    def judged(self, source: Any, name: str, judge: Callable[[np.ndarray, float], float]) -> Curve:
+        """The curve of ``judge(weights, budget)``, a log error."""
 
         @cache
         def log_error(budget: float) -> float:
-            return float(objective(self.problem, self.shares(source, budget), budget, log_error=True))
+            try:
+                weights = self.shares(source, budget)
+            except InputError:
+                # The user's rule need not hold at the other budgets that a search tries.
+                if budget in self.budgets or not callable(source):
+                    raise
+                note = "The rule gives no valid shares at some other budgets; no ratio goes beyond those."
+                self.notes += [note] * (note not in self.notes)
+                return math.inf
+            return float(judge(weights, budget))
 
-        return Curve(name or source, log_error)
+        return Curve(name, log_error)
 
     def note_missing(self, what: str, missing: np.ndarray, reason: str) -> None:
         """Say why some budgets have no value."""

@@ -30,7 +30,7 @@ def integer_optimum(form: StandardForm, budget: int) -> np.ndarray:
         stds = form.stds[:, None] / unit
         variances = np.where(stds > 0, stds**2 / np.arange(budget + 1), 0)  # by design and count
         if isinstance(form.goal, Best):
-            return _best_design((form.means - form.means.min()) / unit, variances)
+            return _best_design(np.asarray(form.means - form.means.min()) / unit, variances)
         near, far = (_log_crossing(ends / unit, variances) for ends in compute(_distances, form))
         log_miss = np.minimum(np.logaddexp(near, far), 0)
         return _divide(np.where(log_miss < -40, log_miss, np.log(-np.log1p(-np.exp(log_miss)))), budget)

@@ -1,16 +1,13 @@
 """The result of ``gaps``."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
 
 from jocba.errors import InputError
 
-
-def _static() -> Any:
-    return field(metadata={"static": True})
+_STATIC = {"static": True}
 
 
 @jax.tree_util.register_dataclass
@@ -29,10 +26,10 @@ class Gap:
         budget_ratio_interval: The low and the high ends of a 95% interval; None for an exact ratio.
     """
 
-    kind: str = _static()
-    subject: str = _static()
-    reference: str = _static()
-    measure: str = _static()
+    kind: str = field(metadata=_STATIC)
+    subject: str = field(metadata=_STATIC)
+    reference: str = field(metadata=_STATIC)
+    measure: str = field(metadata=_STATIC)
     log_error: np.ndarray
     reference_log_error: np.ndarray
     budget_ratio: np.ndarray
@@ -64,8 +61,8 @@ class Breakdown:
 
     budgets: np.ndarray
     gaps: tuple[Gap, ...]
-    left_out: tuple[tuple[str, str], ...] = _static()
-    notes: tuple[str, ...] = _static()
+    left_out: tuple[tuple[str, str], ...] = field(metadata=_STATIC)
+    notes: tuple[str, ...] = field(metadata=_STATIC)
     t0: float | None
 
     def gap(
