@@ -32,7 +32,7 @@ _ENTRIES = (
     Entry("cao-4", "best design; random means and noise", _CAO, 500,
           (6000, 8000, 10_000, 15_000, 20_000, 30_000, 40_000), ("cao", "random_rivals", 500, 3)),
     Entry("cao-5", "best design; random means and noise, large scale", _CAO, 10_000,
-          tuple(range(60_000, 120_001, 10_000)), ("cao", "random_rivals", 10_000, 5)),
+          tuple(range(600_000, 1_200_001, 100_000)), ("cao", "random_rivals", 10_000, 5)),
     Entry("facility", "simulation: place two depots to deliver the most orders on time", _CAO, 10,
           (40, 120, 200, 300, 500, 700, 800), ("facility", "facility")),
     Entry("queue", "simulation: the G/G/1 queue with the least time in the system", _CHEN, 10,
