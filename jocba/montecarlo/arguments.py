@@ -88,8 +88,8 @@ def checked_schedule(problem: Problem, budgets: np.ndarray, n0: Any, delta: Any)
     designs = len(problem.means)
     if budgets.min() < pilot * designs:
         raise InputError(
-            f"a budget of {budgets.min():.12g} cannot pay for the pilot of {pilot:.12g} on each of {designs} designs; "
-            f"the least budget that works is {pilot * designs:.12g}"
+            f"a budget of {budgets.min():.12g} cannot pay for the pilot of {pilot:.12g} on each of "
+            f"{designs} designs; the least budget that works is {pilot * designs:.12g}"
         )
     return Schedule(pilot, stage, tuple(np.unique(budgets).tolist()))
 
@@ -117,7 +117,8 @@ def checked_dtype(dtype: Any, problem: Problem, schedule: Schedule) -> np.dtype:
         lost = (steps < np.finfo(real).eps * np.abs(problem.means[noisy])).any()
         if lost or not 1e-15 < problem.stds.max() < 1e15:
             raise InputError(
-                "float32 cannot resolve this problem's noise at this budget; shift and scale the outputs, or use float64"
+                "float32 cannot resolve this problem's noise at this budget; "
+                "shift and scale the outputs, or use float64"
             )
     return real
 
@@ -146,7 +147,8 @@ def _setting(procedure: Procedure, problem: Problem, schedule: Schedule, options
             and ((constant * problem.stds / zone) ** 2).sum() > _MOST_REPLICATIONS["float32"]
         ):
             raise InputError(
-                f"indifference of {zone:g} needs over 16 million replications a run; raise it or give a budget"
+                f"indifference of {zone:g} needs over 16 million replications a run; "
+                "raise it or give a budget"
             )
         return setting._replace(indifference=zone, rinott_constant=constant)
     return setting
@@ -162,9 +164,7 @@ def make_trials(
 ) -> tuple[Trial, ...]:
     seed = checks.whole("seed", seed)
     first, second = np.random.SeedSequence(seed).generate_state(2)
-    truth = Truth(
-        minimising(problem)[0], problem.stds, problem.times, np.float64(-1 if problem.maximize else 1)
-    )
+    truth = Truth(minimising(problem)[0], problem.stds, problem.times, -1 if problem.maximize else 1)
     model, fully_sequential = _hashable(problem.model), problem.times is None and schedule.stage == 1
 
     def world(procedure: Procedure) -> World:

@@ -1,5 +1,6 @@
 """A block of runs: the unit of work that goes to a thread, a device or a cluster."""
 
+import operator
 import threading
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
@@ -50,7 +51,7 @@ class Tally(NamedTuple):
     counts: np.ndarray  # also by design
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Tally(*map(operator.add, self, other))
 
 
 def _check(verdict: Verdict, trial: Trial, budget: float, labels: tuple[str, ...] | None) -> None:
@@ -63,13 +64,11 @@ def _check(verdict: Verdict, trial: Trial, budget: float, labels: tuple[str, ...
         if (design := int(designs.min())) < len(trial.world.truth.means):
             label = repr(labels[design]) if labels else f"at index {design}"
             raise InputError(f"the model gave {fault} for the design {label}")
-    if (
-        trial.run.procedure.spends_all
-        and not (verdict.spent >= budget * (1 - 1e-4 * (trial.world.truth.times is not None))).all()
-    ):
+    least = budget if trial.world.truth.times is None else budget * (1 - 1e-4)  # sums of times round
+    if trial.run.procedure.spends_all and not (verdict.spent >= least).all():
         raise InputError(
-            f"procedure {trial.name!r} could not spend its budget: its rule gave weights that are NaN or sum to 0; "
-            "make it handle tied means and zero variances"
+            f"procedure {trial.name!r} could not spend its budget: its rule gave weights that are NaN or "
+            "sum to 0; make it handle tied means and zero variances"
         )
 
 

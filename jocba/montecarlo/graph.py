@@ -64,9 +64,8 @@ def flatten(closed: Any) -> Graph:
         )
 
         def read(atom: Any) -> int:
-            return (
-                constant(np.asarray(atom.val, atom.aval.dtype)) if isinstance(atom, Literal) else known[atom]
-            )
+            kind = atom.aval
+            return constant(np.asarray(atom.val, kind.dtype)) if isinstance(atom, Literal) else known[atom]
 
         for equation in jaxpr.eqns:
             operands = [*map(read, equation.invars)]

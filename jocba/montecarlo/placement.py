@@ -17,7 +17,7 @@ _BLOCKS_A_WORKER = 4
 
 
 def block_size(experiment: Experiment, runs: int) -> int:
-    """Whole tiles. The size ignores the workers, so that sums and early stops are the same with any number."""
+    """Whole tiles. The size ignores the workers, so sums and early stops are the same with any number."""
     trials, schedule, layout = experiment.trials, experiment.schedule, experiment.layout
     truth = trials[0].world.truth
     replications = schedule.budgets[-1] / (1 if truth.times is None else truth.times.mean())

@@ -1,7 +1,6 @@
 """The functions of a run, vectorised over a tile of runs and compiled once for all threads."""
 
 import threading
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +12,7 @@ from jocba.montecarlo.run import Batches, Run
 from jocba.montecarlo.vectorise import Layout
 
 
-def vectorised(run: Run | Batches, layout: Layout, method: str) -> Callable[[Any, Any], Any]:
+def vectorised(run: Run | Batches, layout: Layout, method: str) -> jax.stages.Wrapped:
     """A method of the run, as a jitted function of a tile's states and the shared values."""
 
     def tile(state: Any, shared: Any) -> Any:

@@ -23,7 +23,7 @@ class Truth(NamedTuple):
     means: Array
     stds: Array
     times: Array | None
-    sign: Array  # turns a model's output to that sign
+    sign: Any  # turns a model's output to that sign
 
 
 class Clock(NamedTuple):

@@ -101,7 +101,8 @@ class Layout:
                 Value(primitive.bind(*(self._spread(value, shape) for value in inputs), **parameters), True)
             ]
         if batched and self.for_cpu:
-            fast = kernels.replacement(equation, *zip(*inputs, strict=True), axis=int(self.axis == 0))
+            arrays, marks = zip(*inputs, strict=True)
+            fast = kernels.replacement(equation, arrays, marks, axis=int(self.axis == 0))
             if fast is not None:
                 return [Value(fast, True)]
 

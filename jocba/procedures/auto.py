@@ -77,16 +77,17 @@ class Auto(Sequential):
         counts = jnp.maximum(estimates.counts, 2).astype(jnp.float32)
         variances = (estimates.stds * scale).astype(jnp.float32) ** 2
         variances = jnp.maximum(self.guarded(variances, counts, leader), _QUIET)
+
+        def squared(distances: Array) -> Array:
+            return jnp.minimum(distances * scale, _FAR).astype(jnp.float32) ** 2
+
         if isinstance(setting.goal, Best):
-            distances, contested = means - means.min(), True
-        else:
-            distances = sampling_margins(setting.goal.boundaries(means), means, jnp.sqrt(variances / counts))
-            contested = distances < jnp.inf
-        squares = jnp.where(contested, jnp.minimum(distances * scale, _FAR).astype(jnp.float32) ** 2, jnp.inf)
-        costs = estimates.costs
-        return Evidence(
-            squares, variances, counts, costs, leader if isinstance(setting.goal, Best) else None, largest > 0
-        )
+            return Evidence(
+                squared(means - means.min()), variances, counts, estimates.costs, leader, largest > 0
+            )
+        distances = sampling_margins(setting.goal.boundaries(means), means, jnp.sqrt(variances / counts))
+        squares = jnp.where(distances < jnp.inf, squared(distances), jnp.inf)
+        return Evidence(squares, variances, counts, estimates.costs, None, largest > 0)
 
     def priority(self, plan: Evidence, spent: Array) -> Array:
         squares, variances, freedom, costs, leader, noisy = plan
@@ -113,7 +114,7 @@ class Auto(Sequential):
         return lax.cond(small, one_by_one, self._share_in_sweeps, plan, estimates, size)
 
     def _share_in_sweeps(self, plan: Evidence, estimates: Estimates, size: Array) -> Array:
-        """Each sweep adds a sixteenth to the designs whose gain is within an eighth of the top, as 1/n² is."""
+        """A sweep adds a sixteenth to each design within an eighth of the top gain, which goes as 1/n²."""
 
         def sweep(added: Array) -> Array:
             spent = estimates.spent + added
