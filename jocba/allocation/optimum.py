@@ -120,7 +120,7 @@ def free_boundary_minimum(
 
 
 def _sampled_at_least_once(form: StandardForm, replication: Array, lower: Array) -> Array:
-    """Lower bounds that rule out the PCS optimum of tiny budgets: never sample the best, and win a coin toss."""
+    """Lower bounds against the PCS optimum of tiny budgets: never sample the best, and win a coin toss."""
     means, size = form.means, len(form.means)
     chosen = form.goal.select(means)
     if isinstance(form.goal, TopM) and 2 * form.goal.m > size:

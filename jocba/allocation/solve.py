@@ -77,9 +77,11 @@ def bound_solution(
         boundaries = intervals.locations(
             form, positions if free_boundaries else intervals.paper_positions(form)
         )
-    weights, value, *certificate = found
-    log_error = bounds.as_log_error(form.goal, value)
-    return Solution(weights, bounds.as_probability(form.goal, value), log_error, *certificate, boundaries)
+    value, log_error = (
+        bounds.as_probability(form.goal, found.value),
+        bounds.as_log_error(form.goal, found.value),
+    )
+    return Solution(found.point, value, log_error, found.gap, found.steps, found.converged, boundaries)
 
 
 @jax.jit(static_argnames="options")
@@ -100,7 +102,7 @@ def pcs_solution_from(
 def pcs_solution(
     form: StandardForm, budget: Array, spent: Array, replication: Array, options: Options = optimum.DEFAULTS
 ) -> Solution:
-    """The optimum of the exact PCS. ``replication`` is the budget that one replication of each design takes."""
+    """The optimum of the exact PCS. ``replication`` is what one replication of each design costs."""
     return pcs_solution_from(
         form, budget, spent, replication, bound_solution(form, budget, spent).weights, options
     )

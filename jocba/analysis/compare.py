@@ -129,6 +129,17 @@ def _rows(
         yield judge.row(budget, "pcs-optimum", best.weights, None, best.converged)
 
 
+def _is_gamble(problem: Problem, row: Row) -> bool:
+    """Whether this is a PCS optimum that would rather not sample the best design at all."""
+    if row.rule != "pcs-optimum" or not isinstance(problem.goal, Best):
+        return False
+    best = np.argmax(problem.means) if problem.maximize else np.argmin(problem.means)
+    replications = row.weights[best] * row.budget / solve.replication_costs(problem)[best]
+    return (
+        problem.stds[best] > 0 and abs(replications - 1) < 1e-6 and row.weights[best] < 1 / len(row.weights)
+    )
+
+
 def compare(
     problem: Problem,
     budgets: Any,
@@ -177,7 +188,8 @@ def compare(
                 advance()
     t0 = None if survey.t0 is None else float(survey.t0)
     names = labels(problem)
-    notes = notes_on(rows, [names[index] for index in np.flatnonzero(survey.tied)], t0, runs)
+    gambles = [row for row in rows if _is_gamble(problem, row)]
+    notes = notes_on(rows, [names[index] for index in np.flatnonzero(survey.tied)], t0, runs, gambles)
     return Comparison(tuple(rows), notes, names, problem.goal.describe(), t0)
 
 

@@ -77,8 +77,10 @@ def _budgets(rows: Sequence[Row]) -> str:
     return f"budget{'s' * (len(budgets) > 1)} {', '.join(budgets)}"
 
 
-def notes_on(rows: Sequence[Row], tied_names: Sequence[str], t0: float | None, runs: int) -> tuple[str, ...]:
-    """What a reader of these rows should know."""
+def notes_on(
+    rows: Sequence[Row], tied_names: Sequence[str], t0: float | None, runs: int, gambles: Sequence[Row] = ()
+) -> tuple[str, ...]:
+    """What a reader of these rows should know. ``gambles`` are the PCS optima on their lower bound."""
     notes = []
     if tied_names:
         more = len(tied_names) - _MOST_NAMES
@@ -95,6 +97,11 @@ def notes_on(rows: Sequence[Row], tied_names: Sequence[str], t0: float | None, r
         notes.append(
             f"At {_budgets(flawless)}, some rows had no wrong selection in {runs:,} runs; "
             "their true 1 - PCS is at most their 1 - APCS."
+        )
+    if gambles:
+        notes.append(
+            f"At {_budgets(gambles)}, pcs-optimum gives the best design just one replication "
+            "and bets on a lucky draw, which only someone who knows the true means can do."
         )
     for rule in dict.fromkeys(row.rule for row in rows if not row.converged):
         failed = [row for row in rows if row.rule == rule and not row.converged]

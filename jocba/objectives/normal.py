@@ -15,7 +15,7 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Under exp(-37), x, −log(1 − x) and 1 − exp(−x) are the same number in float64.
 _NEGLIGIBLE_LOG = -37.0
 
-# mpmath.chebyfit of (z + 4)(φ(z)/Q(z) − z) in t = (z − 4)/(z + 4) on [−1, 1], highest power first; error 1e-15.
+# mpmath.chebyfit of (z + 4)(φ(z)/Q(z) − z) in t = (z − 4)/(z + 4) on [−1, 1], to 1e-15; highest power first.
 _EXCESS = (
     *(-3.906712967328505e-08, 1.2092741813969258e-07, 2.840160156567987e-07, -1.3026750419347125e-06),
     *(-6.640976331250119e-07, 7.464075733573773e-06, -1.9553370535132873e-06, -3.10058340101023e-05),

@@ -22,7 +22,7 @@ def check_objective(name: str, goal: Goal) -> None:
         raise InputError("the Chernoff bound is for the best-design goal only; use apcs")
     if name == "pcs" and not exact.has_integral(goal):
         raise InputError(
-            "no integral gives the exact PCS of a simplest-good goal; use apcs, or compare for a Monte Carlo PCS"
+            "no integral gives the PCS of a simplest-good goal; use apcs, or compare for a Monte Carlo PCS"
         )
 
 

@@ -82,7 +82,7 @@ def _bonferroni(distances: np.ndarray, mixtures: list[_Mixture], best: int) -> f
 
 def _log_error(form: StandardForm, unit: float, mixtures: list[_Mixture]) -> float:
     if isinstance(form.goal, Best):
-        distances = (form.means - form.means.min()) / unit
+        distances = np.asarray(form.means - form.means.min()) / unit
         # It is enough that any one of the tied best designs beats every rival.
         return min(_bonferroni(distances, mixtures, int(best)) for best in np.flatnonzero(distances == 0))
     log_error = -np.inf

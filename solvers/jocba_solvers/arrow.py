@@ -57,10 +57,12 @@ def log_sum_exp(logs: Array, axis: int = 0) -> Array:
 
 
 def first_guess(function: ArrowSum, lower: Array) -> Array:
-    """A feasible start: xᵢ ∝ cᵢ/dᵢ² where the terms are small, and near √cᵢ where they are not."""
+    """A feasible start: xᵢ ∝ cᵢ/dᵢ² where the terms are small, and less where they are too close to call."""
     costs, hub, _, distances = function
     roots = jnp.sqrt(costs)
-    per_root = jnp.where(costs > 0, roots / (distances**2 + 0.5 * roots * roots.sum()), 0)
+    typical = 0.5 * roots * roots.sum()
+    squares = distances**2 / typical
+    per_root = jnp.where(costs > 0, jnp.where(squares > 0, 1 / (squares + 2 + 1 / squares), 0.25), 0)
     if hub is not None:
         per_root = jnp.where(hub, 0, per_root)
         per_root = per_root / jnp.maximum(per_root.max(), jnp.finfo(costs.dtype).tiny)
@@ -161,20 +163,22 @@ def sensitivity(
         (parameters, point),
         (parameter_tangents, forced),
     )[1]
-    # With u = dx/x, a spoke has u = (drift + bend·dV − dν)/elasticity, and the hub has u = (drift + h)/2.
+    # With u = dx/x, a spoke has u = (drift + bend·dV − dν)/elasticity, and the hub has u = (drift + h)/2,
+    # where dν is the change in the common log gain and h = d log Σψ′ − dν.
     spoke = jnp.where(free & ~hub, 1 / local.elasticities, 0)
     centre = jnp.where(free & hub, 0.5, 0)
     _, log_slopes, bends = local.terms
     total = log_sum_exp(log_slopes)
     pulls = jnp.exp(log_slopes - jnp.where(total > -jnp.inf, total, 0)) * bends
-    responses = (spoke + centre) * drift, spoke * bends, -spoke, centre
-    hub_loads = jnp.where(hub, local.loads, 0)
-    sums = jnp.stack([hub_loads, point, pulls * local.loads]) @ jnp.stack(responses, axis=1)
-    # Unknowns dV, dν and h = d log Σψ′ − dν. Rows: the definition of dV, Σ dx = 0, the definition of h.
-    matrix = sums[:, 1:] + jnp.array([[1, 0, 0], [0, 0, 0], [0, 1, 1]], point.dtype)
+    direct, responses = (spoke + centre) * drift, jnp.stack([spoke * bends, -spoke, centre])
+    # Three equations in dV, dν and h: the definition of dV, Σ dx = 0, and the definition of h.
+    rows = jnp.stack([jnp.where(hub, local.loads, 0), point, pulls * local.loads])
+    matrix = (rows[:, None] * responses).sum(-1) + jnp.array([[1, 0, 0], [0, 0, 0], [0, 1, 1]], point.dtype)
     matrix = matrix.at[2, 0].add(-pulls.sum())
-    known = sums[:, 0] + jnp.array([0, 1, 0], point.dtype) * forced.sum()
-    columns = jnp.cross(jnp.roll(matrix, -1, 0), jnp.roll(matrix, -2, 0))
-    determinant = (matrix[0] * columns[0]).sum()
-    unknowns = -(known @ (columns / jnp.where(determinant != 0, determinant, 1)))
-    return forced + point * (responses[0] + unknowns @ jnp.stack(responses[1:]))
+    # Cramer's rule, since a LAPACK call for each problem of a batch would cost more than all the rest.
+    cofactors = jnp.cross(jnp.roll(matrix, -1, 0), jnp.roll(matrix, -2, 0))
+    determinant = (matrix[0] * cofactors[0]).sum()
+    inverse = cofactors / jnp.where(determinant != 0, determinant, 1)
+    known = (rows * direct).sum(-1) + jnp.array([0, 1, 0], point.dtype) * forced.sum()
+    unknowns = -(known[:, None] * inverse).sum(0)
+    return forced + point * (direct + (unknowns[:, None] * responses).sum(0))

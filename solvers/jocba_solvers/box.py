@@ -57,7 +57,8 @@ def method(slope: Slope, parameters: Any) -> Method:
 def sensitivity(slope: Slope, point: Array, parameters: Any, tangents: Any) -> Array:
     """The tangent of the minimum for tangents of the parameters."""
     gradient, linear = jax.linearize(lambda *at: slope(*at)[0], point, parameters)
-    hessian = jax.jacfwd(lambda x: slope(x, parameters)[0])(point)
+    still = jax.tree.map(jnp.zeros_like, parameters)
+    hessian = jax.vmap(lambda x: linear(x, still))(jnp.eye(len(point), dtype=point.dtype))
     free = _room(point, gradient) * jnp.abs(jnp.diag(hessian)) > jnp.abs(gradient)
     drift = linear(jnp.zeros_like(point), tangents)
     return -jnp.linalg.inv(_among(free, hessian)) @ jnp.where(free, drift, 0)

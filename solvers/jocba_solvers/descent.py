@@ -23,7 +23,7 @@ class Local(NamedTuple):
     gradient: Array
     gap: Array
     level: Array  # whether the gradient is level to within its rounding error
-    # (memory, whether the answer will be used) -> (a feasible point to head for, new memory)
+    # (memory, whether the answer will be used, as it may not be under vmap) -> (feasible target, memory)
     propose: Callable[[Any, Array], tuple[Array, Any]]
 
 
@@ -119,8 +119,10 @@ def descend(method: Method, start: Array, stopping: Stopping) -> Minimum:
         moves = accepted if method.backtracks else jnp.array(True)
         done |= moves & jnp.isnan(gap)
 
-        proposal = local.propose(state.memory, moves & ~done)
-        target, memory = _either(moves & ~done, proposal, (state.target, state.memory))
+        wanted = moves & ~done
+        target, memory = lax.cond(
+            wanted, lambda: local.propose(state.memory, wanted), lambda: (state.target, state.memory)
+        )
         found = Minimum(trial, local.value, gap, steps, converged), local.gradient
         best, gradient = _either(accepted, found, (best._replace(steps=steps), state.gradient))
         return _State(best, gradient, target, size, memory, done)

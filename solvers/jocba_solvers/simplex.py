@@ -15,19 +15,19 @@ def multiplier(point: Array, scaling: Array, lower: Array, total: Array | float 
     Each pass drops at least one coordinate for good, so the loop ends; a few passes are typical.
     """
 
-    def solved(free: Array) -> Array:
+    def improved(shift: Array) -> tuple[Array, Array]:
+        free = (scaling > 0) & (point - shift * scaling >= lower)
         width = jnp.where(free, scaling, 0).sum()
-        return (jnp.where(free, point, lower).sum() - total) / jnp.where(width > 0, width, 1)
+        return (jnp.where(free, point, lower).sum() - total) / jnp.where(width > 0, width, 1), width > 0
 
-    def shrink(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        free, _ = state
-        kept = free & lax.stop_gradient(point - solved(free) * scaling >= lower)
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        settled, shift, _ = state
+        following, any_free = lax.stop_gradient(improved(shift))
         # With no slack at all, rounding can drop the last coordinate too.
-        changed = kept.any() & (kept != free).any()
-        return jnp.where(changed, kept, free), changed
+        return jnp.where(any_free, shift, settled), following, any_free & (following > shift)
 
-    free, _ = lax.while_loop(lambda state: state[1], shrink, (scaling > 0, jnp.array(True)))
-    return solved(free)
+    start = jnp.array(-jnp.inf, point.dtype)
+    return improved(lax.while_loop(lambda state: state[2], advance, (start, start, jnp.array(True)))[0])[0]
 
 
 def shifted(point: Array, scaling: Array, lower: Array, shift: Array) -> Array:

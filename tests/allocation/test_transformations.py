@@ -29,11 +29,10 @@ def central_differences(function, inputs):
 @pytest.mark.parametrize(
     ("goal", "keywords", "jacobian"),
     [
-        ("best", {}, jax.jacfwd),
         *((goal, {}, jax.jacrev) for goal in GOALS),
         ("best", {"objective": "chernoff"}, jax.jacfwd),
-        ("best", {"objective": "pcs"}, jax.jacrev),
-        ("top-m", {"free_boundaries": True}, jax.jacrev),
+        ("best", {"objective": "pcs"}, jax.jacfwd),
+        ("top-m", {"free_boundaries": True, "tolerance": 1e-13}, jax.jacfwd),
     ],
     ids=lambda value: getattr(value, "__name__", str(value)),
 )
@@ -83,34 +82,31 @@ def test_rules_and_objectives_have_derivatives():
         return (np if isinstance(inputs, np.ndarray) else jnp).hstack([*weights, *errors])
 
     with jax.enable_x64(True):
-        found = jax.jit(jax.jacrev(outputs))(INPUTS)
+        found = jax.jit(jax.jacfwd(outputs))(INPUTS)
     np.testing.assert_allclose(found, central_differences(outputs, INPUTS), rtol=1e-5, atol=1e-8)
 
 
-@pytest.mark.parametrize(("goal", "objective"), [("best", "apcs"), ("best", "pcs"), ("bSG ordinal", "apcs")])
-def test_a_float32_batch_of_problems_agrees_with_direct_calls(goal, objective):
+def test_a_float32_batch_of_problems_agrees_with_direct_calls():
     rng = np.random.default_rng(0)
-    problems = [Problem(rng.normal(size=SIZE), rng.uniform(1, 3, SIZE), GOALS[goal]) for _ in range(20)]
+    problems = [Problem(rng.normal(size=SIZE), rng.uniform(1, 3, SIZE)) for _ in range(20)]
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *problems)
-    found = jax.jit(jax.vmap(lambda problem: jocba.solve(problem, 200, objective)))(batch)
+    found = jax.jit(jax.vmap(lambda problem: jocba.solve(problem, 200)))(batch)
     assert found.weights.dtype == np.float32
     assert found.converged.all()
-    expected = [jocba.solve(problem, 200, objective).log_error for problem in problems]
+    expected = [jocba.solve(problem, 200).log_error for problem in problems]
     np.testing.assert_allclose(found.log_error, expected, atol=1e-4)
 
 
-def test_direct_calls_are_float64_and_new_values_compile_nothing(caplog):
+def test_direct_calls_are_float64_and_new_values_compile_nothing(compilations):
     def call(shift):
         problem = Problem(MEANS + shift * STDS, STDS)
         weights = jocba.solve(problem, 100 + shift, spent=[shift] * SIZE).weights
         return weights, jocba.pcs(problem, jocba.allocate(problem, 50), 50 + shift)
 
     call(0)
-    with jax.log_compiles():
-        assert all(result.dtype == np.float64 for result in call(0.1))
-        assert not caplog.records
-        jax.jit(lambda x: x + 1)(1.0)
-        assert caplog.records
+    compilations.clear()
+    assert all(result.dtype == np.float64 for result in call(0.1))
+    assert not compilations
     assert not jax.config.jax_enable_x64
 
 

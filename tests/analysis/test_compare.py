@@ -56,6 +56,12 @@ def test_notes_mention_ties_small_budgets_and_failures():
     assert "did not converge for pcs-optimum at budget 1" in notes_on([failed], [], None, 0)[0]
 
 
+def test_a_pcs_optimum_that_gambles_on_the_best_design_is_pointed_out():
+    comparison = jocba.compare(Problem([0, 0.1, 0.2, 0.3, 0.4], [3] * 5), [20, 1e5])
+    assert comparison.row(20, "pcs-optimum").weights[0] == pytest.approx(1 / 20)
+    assert comparison.notes[-1].startswith("At budget 20, pcs-optimum gives the best design just one")
+
+
 def test_without_noise_every_rule_is_as_good_as_the_optimum():
     for row in jocba.compare(Problem(MEANS, 0 * STDS), 10).rows:
         assert (row.apcs, row.pcs, row.log_one_minus_pcs, row.converged) == (1, 1, -np.inf, True)
