@@ -29,7 +29,7 @@ from jocba.procedures.estimates import Estimates, updated
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "studies" / "results" / "calibration.json"
 TARGETS = (0.8, 0.9, 0.95, 0.99)
-RUNS, BLOCK = 4000, 250
+RUNS, BLOCK = 2000, 250
 ESTIMATES = ("apcs", "confidence")
 
 
@@ -66,6 +66,7 @@ CASES = {
     "cao-1, n₀ = 3": Case(TEN, 6, 1000, 3),
     "cao-1, n₀ = 10": Case(TEN, 6, 1000, 10),
     "cao-2, n₀ = 3": Case(TEN, 11 - TEN, 1000, 3),
+    "cao-3 (50 designs), n₀ = 3": Case(np.arange(1.0, 51), 10, 1000, 3),
     "nine equal rivals, 0.25σ behind": Case(TEN > 1, 4, 1000),
     "random means and variances": Case(None, None, 1000),
     "top 3 of cao-1": Case(TEN, 6, 1000, goal=TopM(3)),
@@ -211,7 +212,7 @@ def draw(results):
             axes.set(title=procedure, xlabel="Right after stopping at 0.95")
         grid[0, 0].set_yticks(range(len(CASES)), list(CASES))
         grid[0, 0].invert_yaxis()
-        grid[0, 0].legend(loc="upper left")
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
         figure.savefig(ROOT / "docs" / "figures" / "calibration.png", dpi=90)
 
 
@@ -224,7 +225,7 @@ def main():
     results = json.loads(RESULTS.read_text())["procedures"] if RESULTS.exists() else {}
     if args.procedure is None:
         for procedure, cases in results.items():
-            print_tables(procedure, cases)
+            print_tables(procedure, {name: cases[name] for name in CASES if name in cases})
         return draw(results)
     if args.fresh or args.procedure not in results:
         results[args.procedure] = {}

@@ -25,11 +25,11 @@ def step_times(**options):
     selector, rng = jocba.Selector(10, 10**6, **options), np.random.default_rng(0)
     duration = 1.0 if options.get("timed") else None
     seconds = []
-    for noise in rng.normal(0, 6, STEPS + 20):
+    for _ in range(STEPS + 20):
         start = time.perf_counter()
         assert not selector.done
         for design in selector.ask():
-            selector.tell(design, design / 10 + (noise if seconds else rng.normal(0, 6)), duration)
+            selector.tell(design, rng.normal(design / 10, 6), duration)
         seconds.append(time.perf_counter() - start)
     return np.array(seconds[20:])
 

@@ -49,7 +49,7 @@ def reference(python, low, high):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python that has simoptlib")
-    parser.add_argument("--budget", type=int, default=100)
+    parser.add_argument("--budget", type=int, default=65)
     parser.add_argument("--folder", help="keep the journal here, to resume from it")
     parser.add_argument("--no-reference", action="store_true")
     args = parser.parse_args()

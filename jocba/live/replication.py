@@ -67,7 +67,7 @@ class Seeds:
 def usable(value: Any) -> float | None:
     """The value as a float, if it is one real number of a size that can be worked with."""
     if getattr(value, "size", None) == 1 and hasattr(value, "item"):
-        value = value.item()
+        value = None if np.ma.is_masked(value) else value.item()
     try:
         number = math.nan if isinstance(value, str | bytes | np.ndarray) else float(value)
     except (TypeError, ValueError, OverflowError):

@@ -75,7 +75,7 @@ def _key(design: Any) -> Hashable:
 
 
 def _listed(designs: Any) -> Sequence[Any]:
-    if isinstance(designs, Real):
+    if isinstance(designs, Real) or getattr(designs, "shape", None) == ():
         return range(checks.whole("designs", designs, least=1))
     if hasattr(designs, "columns"):
         raise InputError("designs is a table; give a list of its rows, such as designs.to_dict('records')")

@@ -95,4 +95,6 @@ class Tally:
 
     def committed(self) -> np.ndarray:
         """The same, with what the pending ones are expected to take."""
-        return self.used() + self.pending * self.costs()
+        if self.times is None:
+            return (self.counts + self.pending).astype(float)
+        return self.times + self.pending * self.costs()

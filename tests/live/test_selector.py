@@ -3,7 +3,6 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -130,7 +129,7 @@ def test_a_design_that_always_fails_does_not_loop_for_ever():
 
 
 @pytest.mark.parametrize(
-    "bad", [np.nan, np.inf, -np.inf, 1e200, None, "1.5", 1j, [1, np.nan], {"cost": 1}, [[1, 2]]]
+    "bad", [np.nan, np.inf, -np.inf, 1e200, np.ma.masked, None, "1.5", 1j, [1, np.nan], {"cost": 1}, [[1, 2]]]
 )
 def test_a_bad_output_is_refused_by_name_and_changes_nothing(bad):
     selector = Selector(NAMES, 25)
@@ -329,11 +328,11 @@ def test_threads_may_share_it():
     assert selector.done and selector.result().counts.sum() == 400
 
 
-def test_nothing_compiles_after_the_first_selector(caplog):
+def test_nothing_compiles_after_the_first_selector(compilations):
     drive(Selector(NAMES, 40), noisy())
-    with jax.log_compiles():
-        drive(Selector(list("vwxyz"), 77, n0=3, maximize=True), lambda design: ord(design) % 3, 9)
-    assert "Compiling" not in caplog.text
+    compilations.clear()
+    drive(Selector(list("vwxyz"), 77, n0=3, maximize=True), lambda design: ord(design) % 3, 9)
+    assert not compilations
 
 
 @settings(derandomize=True, max_examples=100, deadline=None, database=None)
