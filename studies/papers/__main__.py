@@ -7,8 +7,8 @@ import argparse
 import sys
 from importlib import import_module
 
-from studies.papers.page import rewrite
-from studies.papers.store import OutOfTime, Store
+from studies.pages import rewrite
+from studies.store import OutOfTime, Store
 
 PAPERS = ("cao", "chen", "renewal", "ordinal", "threshold")
 
@@ -26,7 +26,8 @@ def main():
         parser.error(f"unknown paper {unknown.pop()!r}; choose from {', '.join(PAPERS)}")
     try:
         for paper in arguments.papers:
-            rewrite(import_module(f"studies.papers.{paper}").tables(Store(paper, arguments.seconds)))
+            store = Store(f"papers-{paper}", arguments.seconds)
+            rewrite("papers", import_module(f"studies.papers.{paper}").tables(store))
     except OutOfTime:
         sys.exit("Out of time; run the same command to go on.")
 

@@ -10,8 +10,9 @@ import numpy as np
 import jocba
 from jocba.examples.streams import stream, uniform
 from studies import example_truths
+from studies.pages import table
 from studies.papers import page
-from studies.papers.store import PUBLISHED
+from studies.store import PUBLISHED
 
 PAPER = PUBLISHED["cao"]
 PROCEDURES = ("equal", "ocba", "faa", "daa", "aoap", "fbkt")
@@ -36,7 +37,7 @@ DISPUTED = (
 
 
 @cache
-def _problem(name):
+def resampled(name):
     """The example. The facility's model resamples the outputs that its true means come from."""
     if name != "facility":
         return jocba.example(name)
@@ -49,7 +50,7 @@ def _problem(name):
 
 
 def _evaluate(store, name, procedure):
-    problem, runs = partial(_problem, name), RUNS[name]
+    problem, runs = partial(resampled, name), RUNS[name]
     if procedure in ("aoap", "fbkt"):
         runs = min(runs, BENCHMARK_RUNS)
     at = POSITIONS.get(name, slice(None))
@@ -78,7 +79,7 @@ def _table(results):
         ]
         for procedure, result in results.items()
     ]
-    return page.table(headings, rows)
+    return table(headings, rows)
 
 
 def _shares(results):
@@ -87,7 +88,7 @@ def _shares(results):
     for name, group in results.items():
         ratios = (group["daa"].counts[-1] / group["ocba"].counts[-1])[[0, 1, -1]]
         rows.append([f"`{name}`", group["daa"].budgets[-1], *(f"{ratio:.3f}" for ratio in ratios)])
-    return page.table(["problem", "budget", "best", "runner-up", "worst"], rows)
+    return table(["problem", "budget", "best", "runner-up", "worst"], rows)
 
 
 def _accuracy(daa):
@@ -113,9 +114,7 @@ def _accuracy_table(store, daa):
         "largest error in a share: `ocba`": figures.ocba,
         "the same for `budget-adaptive`": figures.adaptive,
     }
-    return page.table(
-        ["budget", *daa.budgets], [[text, *(f"{x:.3f}" for x in row)] for text, row in rows.items()]
-    )
+    return table(["budget", *daa.budgets], [[text, *(f"{x:.3f}" for x in row)] for text, row in rows.items()])
 
 
 def _plain_ocba(problem, budget, runs=100_000):
@@ -155,7 +154,7 @@ def _second_opinions(store):
         method = "exact integral" if procedure == "equal" else "separate NumPy loop, s.e. 0.002"
         figures = f"{PAPER[name][procedure][position]:.3f}", f"{check.pcs:.3f}"
         rows.append([f"`{name}`", f"`{procedure}`", budget, *figures, method])
-    return page.table(["problem", "procedure", "budget", "paper", "check", "method"], rows)
+    return table(["problem", "procedure", "budget", "paper", "check", "method"], rows)
 
 
 def tables(store):

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 
 import jocba
+from studies.pages import table
 from studies.papers import literal, page
-from studies.papers.store import PUBLISHED
+from studies.store import PUBLISHED
 
 RUNS, LITERAL_RUNS, BANK = 20_000, 10_000, 2**20
 
@@ -56,7 +57,7 @@ def tables(store):
                 page.draw_published(axes["queue"], paper[name]["budget"], paper[name]["pcs"], index)
     headings = "procedure", "budget", "PCS, paper", "ours", "as printed", "mean APCS, paper", "as printed"
     return {
-        "chen-pcs": page.table([*headings, "spent as printed"], rows),
+        "chen-pcs": table([*headings, "spent as printed"], rows),
         "chen-counts": _counts(paper["mean_counts"], budgets, ours["chen-2000"], printed["chen-2000"]),
     }
 
@@ -70,4 +71,4 @@ def _counts(paper, budgets, ours, printed):
             f"{paper[d][column]:.0f} / {mine[int(d) - 1]:.0f} / {theirs[int(d) - 1]:.0f}" for d in designs
         )
         rows.append([budget, *cells])
-    return page.table(["budget", *(f"design {design}" for design in designs)], rows)
+    return table(["budget", *(f"design {design}" for design in designs)], rows)

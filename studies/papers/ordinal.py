@@ -8,6 +8,7 @@ import numpy as np
 import jocba
 from jocba.allocation.rules import RULES
 from jocba.problem import StandardForm
+from studies.pages import table
 from studies.papers import literal, page
 
 SHAPES = ("steep", "neutral", "flat")
@@ -65,7 +66,7 @@ def _lock_in(store):
         "as printed, 0/1 outputs": printed,
     }
     rows = [[text, *(f"{pcs:.2f}" for pcs in result.pcs)] for text, result in results.items()]
-    return page.table(["PCS at budget", *budgets], [*rows, ["spent as printed", *printed.spent.astype(int)]])
+    return table(["PCS at budget", *budgets], [*rows, ["spent as printed", *printed.spent.astype(int)]])
 
 
 def tables(store):
@@ -98,4 +99,4 @@ def tables(store):
         page.claim("9. Smoke, m = 19: mSG is easier than bSG", _pairs(_only(smoke, sizes[0]), *GOALS)),
         ("9. Smoke, m = 20: the two have the same PCS", len(gaps), same.sum(), (~same).sum()),
     ]
-    return {"ordinal-remarks": page.table(page.CLAIM_HEADINGS, rows), "ordinal-lock-in": _lock_in(store)}
+    return {"ordinal-remarks": table(page.CLAIM_HEADINGS, rows), "ordinal-lock-in": _lock_in(store)}

@@ -1,30 +1,13 @@
 """Tables and figures for docs/papers.md."""
 
-import re
 from contextlib import contextmanager
 
 import numpy as np
 
 from jocba.reporting import plots
-from studies.papers.store import ROOT
+from studies.store import ROOT
 
-_PAGE = ROOT / "docs" / "papers.md"
 CLAIM_HEADINGS = ("remark", "comparisons", "in its favour", "against it by over 2 standard errors")
-
-
-def table(headings, rows):
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def rewrite(tables):
-    """Put each table between its two marks in the page."""
-    text = _PAGE.read_text(encoding="utf-8")
-    for name, content in tables.items():
-        opening, closing = f"<!-- {name} -->\n", "<!-- end -->"
-        before, _, after = re.split(f"({re.escape(opening)}).*?{closing}", text, maxsplit=1, flags=re.DOTALL)
-        text = f"{before}{opening}{content}\n{closing}{after}"
-    _PAGE.write_text(text, encoding="utf-8")
 
 
 def differences(pairs):

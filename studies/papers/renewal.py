@@ -9,8 +9,9 @@ import numpy as np
 import jocba
 from jocba.examples import smoke, smoke_chain
 from jocba.examples.streams import stream, uniform
+from studies.pages import table
 from studies.papers import page
-from studies.papers.store import PUBLISHED
+from studies.store import PUBLISHED
 
 SETTINGS = {
     "time-uniform": ("spread", (1, 4, 7, 10)),
@@ -94,8 +95,6 @@ def tables(store):
         "4. OCBAS, range over settings",
     )
     return {
-        "renewal-remarks": page.table(["problem", *remarks], [_row(*item) for item in groups.items()]),
-        "renewal-smoke": page.table(
-            ["sites", "paper / ours"] * 4, [sum(cells[row::4], ()) for row in range(4)]
-        ),
+        "renewal-remarks": table(["problem", *remarks], [_row(*item) for item in groups.items()]),
+        "renewal-smoke": table(["sites", "paper / ours"] * 4, [sum(cells[row::4], ()) for row in range(4)]),
     }

@@ -7,8 +7,9 @@ import numpy as np
 
 import jocba
 from jocba.procedures.capped import critical_sets
+from studies.pages import table
 from studies.papers import literal, page
-from studies.papers.store import PUBLISHED
+from studies.store import PUBLISHED
 
 GOALS = {"mSG": False, "bSG": True}
 CAPS = ("dynamic", 600, 1000, 2000, 3000)
@@ -69,7 +70,7 @@ def _caps(store):
             page.draw(axes[title], printed, "as printed, by nominal budget", 1)
             page.draw_published(axes[title], paper["budget"], paper["dynamic"], 6, marker="o", markersize=4)
     gaps = "ours − thesis: mean, largest", "over all five caps", "as printed, all caps", "it spends at 1000"
-    return page.table(["problem", "goal", "1000: thesis / ours", "2000", "5000", *gaps], rows)
+    return table(["problem", "goal", "1000: thesis / ours", "2000", "5000", *gaps], rows)
 
 
 def _methods(store):
@@ -95,7 +96,7 @@ def _methods(store):
         "first budget with PCS ≥ 0.75",
         "`ocba` behind by over 2 s.e.",
     )
-    return page.table(["problem", "goal", *headings], rows)
+    return table(["problem", "goal", *headings], rows)
 
 
 def tables(store):

@@ -9,7 +9,7 @@ import numpy as np
 
 import jocba
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 PUBLISHED = json.loads((ROOT / "tests" / "data" / "published.json").read_text(encoding="utf-8"))
 _VERSION = 1
 _STARTED = time.monotonic()
@@ -20,10 +20,10 @@ class OutOfTime(Exception):
 
 
 class Store:
-    """The results of one paper."""
+    """The results of one study, or of one part of it."""
 
-    def __init__(self, paper, seconds):
-        self.path, self.seconds = ROOT / "studies" / "results" / f"papers-{paper}.json", seconds
+    def __init__(self, name, seconds):
+        self.path, self.seconds = ROOT / "studies" / "results" / f"{name}.json", seconds
         saved = json.loads(self.path.read_text(encoding="utf-8")) if self.path.exists() else {}
         self.results = saved if saved.get("version") == _VERSION else {"version": _VERSION}
 

@@ -1,0 +1,21 @@
+"""Writes a study's tables into its page of the docs."""
+
+import re
+
+from studies.store import ROOT
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def rewrite(page, tables):
+    """Put each table between its two marks in the page."""
+    path = ROOT / "docs" / f"{page}.md"
+    text = path.read_text(encoding="utf-8")
+    for name, content in tables.items():
+        opening, closing = f"<!-- {name} -->\n", "<!-- end -->"
+        before, _, after = re.split(f"({re.escape(opening)}).*?{closing}", text, maxsplit=1, flags=re.DOTALL)
+        text = f"{before}{opening}{content}\n{closing}{after}"
+    path.write_text(text, encoding="utf-8")
