@@ -17,7 +17,7 @@ def add_procedure_flag(parser: ArgumentParser) -> None:
         "--procedure",
         default="auto",
         metavar="NAME",
-        help="auto (default), equal, ocba, chen-2000, faa, daa, aoap, optimum, levin or asa",
+        help="auto (default), equal, ocba, chen-2000, faa, daa, aoap, optimum, large-deviations, levin, asa",
     )
 
 

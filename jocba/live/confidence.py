@@ -6,7 +6,7 @@ and ν, and n replications of the more sampled one,
     u² = t² / (1 + 50/(n − 1 + t²))        z = √((ν − ½) log(1 + u²/ν))        odds = Φ(−z)/Φ(z)
 
 The first step discounts a small lead seen early, as a prior that expects close designs would: such leads
-cause most wrong stops. The second turns Student's t into a normal deviate (after Wallace 1959). A design
+cause most wrong stops. The second turns Student's t into a normal deviate. A design
 beats all its rivals with probability 1/(1 + Σ odds), and the estimate is the product of these.
 """
 
