@@ -12,12 +12,13 @@ from jax import Array
 
 from jocba import checks
 from jocba.allocation import optimum
+from jocba.allocation.custom import custom_maximum
 from jocba.allocation.optimum import Options
 from jocba.errors import InputError, unknown_name
 from jocba.goals import SubsetGoal
 from jocba.objectives import bounds, exact, intervals
 from jocba.objectives.public import OBJECTIVES, check_objective
-from jocba.precision import compute, has_tracer, is_transformed
+from jocba.precision import compute, has_tracer
 from jocba.problem import Problem, StandardForm, standard_form
 from jocba.pytrees import with_fields
 
@@ -113,32 +114,6 @@ def replication_costs(problem: Problem) -> Any:
     return np.ones(len(problem.means)) if problem.times is None else problem.times
 
 
-def _custom_solution(
-    budget: Array, spent: Array, objective: Callable[[Array], Array], options: Options
-) -> Solution:
-    lower = _lower(spent, budget)
-    # Traced afresh at every call: a cached trace would miss a change in what the objective closes over.
-    traced, shape = jax.make_jaxpr(lambda weights: jnp.asarray(objective(weights)), return_shape=True)(lower)
-    if shape.shape != () or not jnp.issubdtype(shape.dtype, jnp.floating):
-        raise InputError(
-            f"objective(weights) must return one real number, not {shape.dtype}{list(shape.shape)}"
-        )
-
-    def loss(weights: Array, constants: list[Any]) -> Array:
-        return -jax.core.eval_jaxpr(traced.jaxpr, constants, weights)[0].astype(weights.dtype)
-
-    search = jax.jit(lambda constants, lower: optimum.custom_minimum(loss, constants, lower, options))
-    weights, value, *certificate = search(traced.consts, lower)
-    return Solution(weights, -value, None, *certificate)
-
-
-def _solve_custom(objective: Callable[[Array], Array], budget: Any, spent: Any, options: Options) -> Solution:
-    closed_over = jax.make_jaxpr(lambda weights: objective(weights))(spent).consts
-    if is_transformed(closed_over):
-        return _custom_solution(jnp.asarray(budget), jnp.asarray(spent), objective, options)
-    return compute(_custom_solution, budget, spent, objective=objective, options=options)
-
-
 def _checked_spent(problem: Problem, spent: Any, budget: Any) -> Any:
     if spent is None:
         return np.zeros(len(problem.means))
@@ -202,7 +177,8 @@ def solve(
         raise InputError("only the APCS of a subset goal has boundaries; leave out free_boundaries")
 
     if callable(objective):
-        solution = _solve_custom(objective, budget, spent, options)
+        weights, value, *certificate = custom_maximum(objective, spent / budget, options)
+        solution = Solution(weights, value, None, *certificate)
     elif objective == "pcs":
         solution = compute(pcs_solution, form, budget, spent, replication_costs(problem), options=options)
     else:

@@ -28,14 +28,15 @@ def method(optimiser: Any, function: Callable[[Array], Array], start: Array, low
             # Optimisers that normalise each coordinate would see nothing but the gradient's common part.
             blocked = jnp.where(point > lower, -jnp.inf, 0)
             feasible = -jnp.maximum(-gradient - multiplier(-gradient, ones, blocked, 0.0), blocked)
+            movable = jnp.where((point > lower) | (feasible < 0), ones, 0)
 
             def projected_value(trial: Array) -> Array:
-                return function(project(trial, ones, floor))
+                return function(project(trial, movable, floor))
 
             updates, memory = optimiser.update(
                 feasible, memory, point, value=value, grad=feasible, value_fn=projected_value
             )
-            return rescaled(project(point + updates, ones, floor), lower), memory
+            return rescaled(project(point + updates, movable, floor), lower), memory
 
         return Local(value, gradient, *certify(point, value, gradient, lower), propose)
 

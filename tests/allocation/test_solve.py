@@ -132,8 +132,20 @@ def test_the_users_objective_is_maximised_whatever_its_unit_and_is_never_stale()
         np.testing.assert_allclose(jocba.solve(PROBLEM, 1, utility).weights, tastes / tastes.sum(), atol=1e-8)
 
 
+def test_the_users_arrays_stay_usable_in_both_precisions():
+    tastes = np.array([0.1, 0.2, 0.3, 0.15, 0.25])
+
+    def utility(weights):
+        return (tastes * jnp.log(weights)).sum()
+
+    assert jocba.solve(PROBLEM, 1, utility).weights.dtype == np.float64
+    compiled = jax.jit(utility)
+    assert compiled(jnp.ones(SIZE)) == 0
+    np.testing.assert_allclose(jocba.solve(PROBLEM, 1, utility).weights, tastes, atol=1e-5)
+
+
 @pytest.mark.parametrize(
-    "method", ["euclidean", optax.adam(0.003), optax.sgd(0.01, 0.5)], ids=["euclidean", "adam", "sgd"]
+    "method", ["euclidean", optax.adam(0.003), optax.sgd(0.002, 0.5)], ids=["euclidean", "adam", "sgd"]
 )
 def test_other_methods_reach_the_same_optimum_in_more_steps(method):
     spent = [0, 0, 0, 0, 10]
