@@ -130,16 +130,23 @@ def test_the_integer_optimum_is_the_best_of_all_counts(goal):
 
 
 def test_budgets_that_rounding_cannot_take_have_no_value():
-    result = jocba.gaps(PROBLEM, [10.5, 20, 1e5], only="rounding")
+    result = jocba.gaps(PROBLEM, [10.5, 100, 1e5], only="rounding")
     assert np.isnan(result.gaps[0].budget_ratio).tolist() == [True, False, False]
     assert np.isnan(result.gaps[1].budget_ratio).tolist() == [True, False, True]
     assert "budget 10.5" in result.notes[0] and "budget 100000" in result.notes[1]
 
 
+def test_a_design_that_rounds_to_nothing_is_mentioned():
+    result = jocba.gaps(jocba.Problem([0, 1, 1, 1, 10], [3, 3, 3, 3, 0.5]), [100, 1e5], only="rounding")
+    assert result.notes[0].startswith("At budget 100, rounding leaves a design")
+    assert math.exp(result.gaps[0].log_error[0]) > 0.5
+    assert not jocba.gaps(UNDER, 100, only="rounding").notes
+
+
 def test_the_estimation_gap_is_the_procedure_against_its_rule(breakdown):
     gap = breakdown.gap("estimation", "daa")
     result = jocba.evaluate(PROBLEM, "daa", [100, 400], runs=4000)
-    assert np.isnan(gap.budget_ratio[0]) and "budget 12: the pilot of 3" in breakdown.notes[0]
+    assert np.isnan(gap.budget_ratio[0]) and "budget 12: the pilot of 3" in " ".join(breakdown.notes)
     assert np.exp(gap.log_error[1:]) == pytest.approx(1 - result.pcs)
     enough = 400 / gap.budget_ratio[2]
     known = exact_error(enough * jocba.allocate(PROBLEM, enough, "budget-adaptive"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from jocba.allocation.counts import to_counts
 from jocba.analysis.gaps.curves import Curve, against_curve, saving
-from jocba.analysis.gaps.inquiry import OPTIMUM, Inquiry, NotApplicable
+from jocba.analysis.gaps.inquiry import OPTIMUM, Inquiry, NotApplicable, listed_budgets
 from jocba.analysis.gaps.integer_optimum import integer_optimum, largest_budget
 from jocba.analysis.gaps.result import Gap
 from jocba.objectives.public import apcs
@@ -17,6 +17,7 @@ from jocba.problem import Problem, standard_form
 
 _MOST_COUNT = 1e15
 _MOST_TIME = 100_000
+_NO_SHARE = 1e-20
 
 
 def _scaled(problem: Problem, counts: np.ndarray) -> Curve:
@@ -33,10 +34,18 @@ def rounding(inquiry: Inquiry) -> Iterator[Gap]:
     if not whole.any():
         raise NotApplicable(f"no budget is a whole number up to {_MOST_COUNT:g}")
     inquiry.note_missing("rounding gap", ~whole, f"it needs a whole number up to {_MOST_COUNT:g}")
-    logs = np.full(len(budgets), np.nan)
+    logs, starved = np.full(len(budgets), np.nan), []
     for index in np.flatnonzero(whole):
         budget = float(budgets[index])
-        logs[index] = _scaled(problem, to_counts(inquiry.shares(OPTIMUM, budget), budget)).log_error(budget)
+        weights = inquiry.shares(OPTIMUM, budget)
+        counts = to_counts(weights, budget)
+        logs[index] = _scaled(problem, counts).log_error(budget)
+        starved += [budget] * bool(((counts == 0) & (weights > _NO_SHARE)).any())
+    if starved:
+        inquiry.notes.append(
+            f"At {listed_budgets(starved)}, rounding leaves a design that matters without a replication. "
+            "Starting from one replication a design (spent, in to_counts) avoids that."
+        )
     yield against_curve("rounding", "rounded counts", logs, inquiry.curve(OPTIMUM), budgets)
 
     form = standard_form(problem)
