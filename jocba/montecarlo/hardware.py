@@ -38,8 +38,11 @@ def cores() -> int:
 
 
 def threads_for(device: Any) -> int:
-    """A thread for each core; on an accelerator, one to compute while another collects."""
-    return max(1, cores() // jax.local_device_count()) if device.platform == "cpu" else 2
+    """A thread for each core or accelerator, and a spare that computes while another collects."""
+    if device.platform != "cpu":
+        return 2
+    share = cores() // jax.local_device_count()
+    return share + 1 if share > 1 else 1
 
 
 def free_memory(device: Any) -> int:
