@@ -28,6 +28,7 @@ def to_counts(weights: Any, budget: Any, spent: Any = None) -> np.ndarray:
 
     Designs that already have more than their share keep it, and the others divide the rest in proportion to
     their weights. The largest remainders round up (Hamilton's method), the first of equal ones first.
+    A small share can round to 0, which leaves that design a coin toss; ``spent=[1] * k`` prevents it.
 
     >>> import jocba
     >>> jocba.to_counts([0.5, 0.3, 0.2], 11, spent=[0, 0, 4])
