@@ -33,7 +33,12 @@ def by_kind(breakdown: "Breakdown") -> dict[str, list["Gap"]]:
 
 
 def _finish(axes: Any, budgets: np.ndarray, ylabel: str) -> None:
+    # Fixed limits, because a log axis cannot scale itself to curves without a single point.
+    margin = max(budgets[-1] / budgets[0], 10) ** 0.05
+    axes.set_xlim(budgets[0] / margin, budgets[-1] * margin)
     plots.log_axis(axes, "x")
+    if not any(np.isfinite(line.get_ydata()).any() for line in axes.get_lines() if line.get_gid()):
+        axes.text(0.5, 0.25, "No value to show", color=_GREY, ha="center", transform=axes.transAxes)
     axes.tick_params(axis="x", which="both", labelbottom=True)
     axes.set(xlabel="Budget", ylabel=ylabel)
     plots.legend(axes, outside=False)
@@ -58,6 +63,8 @@ def extra_budgets(axes: Any, breakdown: "Breakdown", gaps: Sequence["Gap"]) -> N
     if gaps[0].kind == "taylor" and breakdown.t0 is not None and breakdown.t0 > budgets[0]:
         axes.axvspan(budgets[0], min(breakdown.t0, budgets[-1]), color=_GREY, alpha=0.12, linewidth=0)
         axes.text(budgets[0], 0.08, " below T₀", color=_GREY, transform=axes.get_xaxis_transform())
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + (high - low) * (0.05 + 0.12 * len(gaps)))  # room for the legend
     axes.ticklabel_format(axis="y", useOffset=False)
     _finish(axes, budgets, "Extra budget needed (%)")
 

@@ -300,6 +300,14 @@ def test_the_plot_shows_every_gap(breakdown, tmp_path):
     assert len(left[-1].collections) == len(right[-1].collections) == 2
 
 
+@pytest.mark.parametrize(("stds", "budgets"), [(0 * STDS, [100, 400]), (STDS, [1e9])])
+def test_errors_of_zero_or_beyond_any_float_still_plot(stds, budgets, tmp_path):
+    result = jocba.gaps(replace(PROBLEM, stds=stds), budgets, only="taylor")
+    errors = jocba.plot_gaps(result, tmp_path / "gaps.png").axes[1]
+    assert errors.get_xlim()[0] < budgets[0] <= budgets[-1] < errors.get_xlim()[1]
+    assert [text.get_text() for text in errors.texts] == ["No value to show"] * (not stds.any())
+
+
 def test_nothing_to_plot():
     with pytest.raises(jocba.InputError, match="no boundary"):
         jocba.plot_gaps(jocba.gaps(PROBLEM, 100, only="boundary"))

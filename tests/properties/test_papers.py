@@ -90,7 +90,7 @@ def test_jia_lemmas_1_and_2_give_the_count_of_finished_replications():
 def test_jia_lemma_3_the_mixture_tends_to_a_normal():
     @for_all(CHANCES, st.integers(1, 3))
     def _(chances, z):
-        time = 2000
+        time = 1000
         problem = jocba.Problem([0, z * np.sqrt(2 * (chances @ [1, 2, 3]) / time)], [1, 1])
         assert jocba.renewal_apcs(problem, [0.5, 0.5], 2 * time, chances) == pytest.approx(
             stats.norm.cdf(z), abs=1e-3

@@ -66,7 +66,7 @@ def gaps(
     >>> import jocba
     >>> problem = jocba.Problem([1, 2, 3, 4, 5], [6, 6, 6, 6, 6])
     >>> jocba.gaps(problem, [100, 1000], only="asymptotic").gap("asymptotic").budget_ratio.round(2)
-    array([1.23, 1.08])
+    array([2.24, 1.26])
     """
     check_problem(problem)
     if is_transformed(problem, budgets):

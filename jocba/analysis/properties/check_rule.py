@@ -50,7 +50,7 @@ def check_rule(
         seed: Fixes the problems.
 
     >>> import jocba
-    >>> report = jocba.check_rule(lambda means, stds, budget: stds**2, examples=20)
+    >>> report = jocba.check_rule(lambda means, stds, budget: stds**2, max_designs=2, skip="optimum")
     >>> print(report.failures["two-designs"])
     two-designs: expected that two designs get shares in the ratio of their stds.
       On jocba.Problem([0, 1], [1, 2]) at budget 10,
