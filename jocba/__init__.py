@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jocba.objectives.renewal import renewal_apcs as renewal_apcs
     from jocba.allocation.closed_form import adaptive_threshold as adaptive_threshold
     from jocba.allocation.closed_form import allocate as allocate
     from jocba.allocation.counts import to_counts as to_counts
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from jocba.objectives.public import apcs as apcs
     from jocba.objectives.public import chernoff as chernoff
     from jocba.objectives.public import pcs as pcs
+    from jocba.objectives.renewal import renewal_apcs as renewal_apcs
     from jocba.problem import Problem as Problem
     from jocba.reporting.gap_plot import plot_gaps as plot_gaps
 

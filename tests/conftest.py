@@ -1,3 +1,5 @@
+import signal
+
 import jax
 import pytest
 
@@ -22,3 +24,11 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield events
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_works():
+    """A shell makes its background jobs ignore Ctrl-C, which the tests that send it must not inherit."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)

@@ -11,8 +11,7 @@ from jocba.errors import InputError
 _MOST_NAMES = 8
 
 
-def _static() -> Any:
-    return field(metadata={"static": True})
+_STATIC = {"static": True}
 
 
 @jax.tree_util.register_dataclass
@@ -30,7 +29,7 @@ class Row:
     """
 
     budget: float
-    rule: str = _static()
+    rule: str = field(metadata=_STATIC)
     weights: Any
     apcs: float
     pcs: float
@@ -57,9 +56,9 @@ class Comparison:
     """
 
     rows: tuple[Row, ...]
-    notes: tuple[str, ...] = _static()
-    names: tuple[str, ...] = _static()
-    goal: str = _static()
+    notes: tuple[str, ...] = field(metadata=_STATIC)
+    names: tuple[str, ...] = field(metadata=_STATIC)
+    goal: str = field(metadata=_STATIC)
     t0: float | None
 
     def row(self, budget: float, rule: str) -> Row:

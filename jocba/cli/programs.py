@@ -51,13 +51,15 @@ class ProgramStore:
 
     def _key(self, identity: Any, arguments: Any) -> str | None:
         """None for what has no name that another process would know, such as a closure."""
+        if jax.config.values["jax_compilation_cache_dir"]:
+            return None  # A program that came from JAX's own cache is saved without its machine code.
         if jax.device_count() > 1:
             return None  # A stored program is tied to the device that it was compiled for.
         leaves, structure = jax.tree.flatten(arguments)
         types = [str(jax.typeof(leaf)) + "~" * jax.typeof(leaf).weak_type for leaf in leaves]
         description = io.BytesIO()
         try:
-            _Describer(description).dump((identity, structure, types, jax.config.jax_enable_x64))
+            _Describer(description).dump((identity, structure, types, jax.config.read("jax_enable_x64")))
         except (pickle.PicklingError, AttributeError, TypeError, ValueError):
             return None
         return hashlib.sha256(self._setting + description.getvalue()).hexdigest()

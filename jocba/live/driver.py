@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from tqdm.auto import tqdm
 
+from jocba.live.interrupts import uninterrupted
 from jocba.live.journal import Journal, Record
 from jocba.live.replication import Seeds, SimulationError, Task
 from jocba.live.selection import Selection
@@ -90,9 +91,13 @@ class Driver:
         with tqdm(total=max(study.budget, done), initial=done, disable=not progress, **options) as bar:
 
             def keep(records: list[Record]) -> None:
-                if self._journal is not None:
-                    self._journal.append(records)
-                self._finished += records
+                if self._journal is None:
+                    self._finished += records
+                else:
+                    # Whatever reaches the journal must also reach the result that Ctrl-C reports.
+                    with uninterrupted():
+                        self._journal.append(records)
+                        self._finished += records
                 bar.update(min(self._cost(records), max(study.budget - bar.n, 0)))
 
             while (added := study.plan(self._stage_size())).any() or self._finished:

@@ -65,9 +65,9 @@ def evaluate(
         An ``Evaluation``, or a dict of them.
 
     >>> import jocba
-    >>> result = jocba.evaluate(jocba.example("cao-1"), "ocba", [200, 1000], runs=4000)
+    >>> result = jocba.evaluate(jocba.example("cao-1"), "ocba", [100, 600], runs=4000)
     >>> result.pcs.round(1), result.spent
-    (array([0.7, 0.9]), array([ 200., 1000.]))
+    (array([0.6, 0.9]), array([100., 600.]))
     """
     check_problem(problem)
     if is_transformed(problem):

@@ -94,3 +94,12 @@ def test_a_repeated_command_gives_the_same_from_the_cache(cli, pilot, tmp_path, 
     assert cli("compare pilot.csv --budget 100 --json").data == first
     assert cli("compare pilot.csv --budget 300 --json").data != first
     assert precision.store is None
+
+
+def test_programs_are_not_kept_beside_jaxs_own_cache(tmp_path):
+    store, before = ProgramStore(Shelf(tmp_path / "ours")), jax.config.values["jax_compilation_cache_dir"]
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path / "theirs"))
+    try:
+        assert [store.program("same", (), lambda built=built: built) for built in (1, 2)] == [1, 2]
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
