@@ -18,7 +18,7 @@ _BEST = Best()
 
 
 class Selector:
-    """Decides which replications to run, while you run them. It is thread-safe and can be pickled.
+    """Decides which replications to run, while you run them. It is thread-safe.
 
     On the same outputs it makes the same decisions as the procedure does in ``jocba.evaluate``.
 
