@@ -6,7 +6,13 @@ Ctrl-C stops early and reports the runs that have finished.
 from argparse import ArgumentParser, Namespace
 
 from jocba.cli import parsing
-from jocba.cli.problems import add_budget_flag, add_problem_arguments, chosen_budgets, load_problem
+from jocba.cli.problems import (
+    add_budget_flag,
+    add_problem_arguments,
+    add_stage_flags,
+    chosen_budgets,
+    load_problem,
+)
 from jocba.reporting.document import Document
 
 SUMMARY = "measure sequential procedures by Monte Carlo"
@@ -39,8 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--stderr", type=parsing.positive, metavar="E", help="stop early at this standard error of PCS")
     add("--seed", type=parsing.whole, default=0, metavar="N", help="the same seed gives the same result")
-    add("--n0", type=parsing.positive, metavar="N", help="a design's pilot (default: the example's, or 3)")
-    add("--delta", type=parsing.positive, metavar="N", help="a stage's size (default: the example's, or 1)")
+    add_stage_flags(parser)
     add(
         "--cap",
         type=_cap,

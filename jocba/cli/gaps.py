@@ -10,7 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from jocba.cli import parsing
-from jocba.cli.problems import add_budget_flag, add_problem_arguments, chosen_budgets, load_problem
+from jocba.cli.problems import (
+    add_budget_flag,
+    add_problem_arguments,
+    add_stage_flags,
+    chosen_budgets,
+    load_problem,
+)
 from jocba.errors import InputError
 from jocba.examples.catalogue import CATALOGUE
 from jocba.reporting.document import Document
@@ -56,8 +62,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--runs", type=parsing.natural, metavar="N", help="for the estimation gap (default: up to 20000)")
     add("--seed", type=parsing.whole, default=0, metavar="N", help="their seed (default: 0)")
-    add("--n0", type=parsing.positive, metavar="N", help="a design's pilot (default: the example's, or 3)")
-    add("--delta", type=parsing.positive, metavar="N", help="a stage's size (default: the example's, or 1)")
+    add_stage_flags(parser)
     add_problem_arguments(parser)
 
 

@@ -56,6 +56,13 @@ def add_problem_arguments(parser: ArgumentParser) -> None:
     add_file_flags(parser)
 
 
+def add_stage_flags(parser: ArgumentParser) -> None:
+    """The flags of the commands that run a sequential procedure on a problem."""
+    add = parser.add_argument
+    add("--n0", type=parsing.positive, metavar="N", help="a design's pilot (default: the example's, or 3)")
+    add("--delta", type=parsing.positive, metavar="N", help="a stage's size (default: the example's, or 1)")
+
+
 def add_budget_flag(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--budget",
