@@ -38,7 +38,7 @@ def shared_compilations(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def commands_compile_as_the_library(monkeypatch):
-    """They then share its programs and its last digits. tests/cli/test_cache.py tries their own options."""
+    """They then share its programs. tests/cli/test_cache.py tries their own options."""
     monkeypatch.setattr("jocba.compilation.programs.options_for", lambda *_: {})
 
 

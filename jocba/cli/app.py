@@ -1,9 +1,12 @@
 """From arguments to an exit status.
 
 A command is a module of this package and a line in ``COMMANDS``. The module has ``SUMMARY`` and ``EXAMPLE``
-for its help, ``add_arguments(parser)``, and ``run(args)``, which returns a ``Document``.
+for its help, ``add_arguments(parser)``, and ``run(args)``, which returns a ``Document``. With ``BRIEF``
+false, nothing is done to make it start sooner.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -52,12 +55,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         to end, and 141 if the reader of standard output has gone.
     """
     with forgiving_standard_error(), ending_as_ctrl_c():
-        return _status_of(sys.argv[1:] if argv is None else list(argv))
+        return _status_of(sys.argv[1:] if argv is None else list(argv), owns_process=argv is None)
 
 
-def _status_of(argv: list[str]) -> int:
+def _collect_little_garbage() -> None:
+    """Importing JAX and tracing make many objects that last. Walking them takes a quarter of a command."""
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
+
+
+def _status_of(argv: list[str], owns_process: bool) -> int:
     try:
         args = _parse(argv)
+        if owns_process and args.brief:
+            _collect_little_garbage()
         outputs.check_paths(args)
         return outputs.deliver(_run(args), args)
     except (InputError, MissingExtraError) as error:
@@ -85,9 +96,9 @@ def build_parser() -> Parser:
         command = commands.add_parser(
             name, help=module.SUMMARY, description=module.__doc__, example=module.EXAMPLE
         )
+        command.set_defaults(run_command=module.run, brief=getattr(module, "BRIEF", True))
         module.add_arguments(command)
         outputs.add_output_flags(command)
-        command.set_defaults(run_command=module.run)
     return parser
 
 
@@ -114,7 +125,7 @@ def _run(args: Namespace) -> Document:
         else:
             warned.append(str(message))
 
-    with keeping_programs(folder, announce), warnings.catch_warnings():
+    with keeping_programs(folder, announce, args.brief), warnings.catch_warnings():
         warnings.showwarning = note
         warnings.filterwarnings("default", category=UserWarning)
         document: Document = args.run_command(args)

@@ -13,7 +13,7 @@ _lock = threading.Lock()
 
 
 def plain_jax() -> bool:
-    """Whether the user has turned off the vectoriser, the program cache and the compiler options."""
+    """Whether the user has turned off the vectoriser, the programs of commands and the compiler options."""
     return os.environ.get("JOCBA_PLAIN_JAX", "") not in ("", "0")
 
 

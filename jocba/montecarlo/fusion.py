@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from jocba.montecarlo.graph import Graph, Node, shapes
+from jocba.compilation.graph import Graph, Node, shapes
 from jocba.montecarlo.reductions import is_reduction
 
 _CHEAP = (
@@ -26,6 +26,17 @@ _WORTH_STORING, _MOST_IN_A_REDUCTION = 10, 30
 class _Use(NamedTuple):
     reader: Node
     loops: set[Hashable]  # those in which XLA would compute the reader
+
+
+def levels(graph: Graph) -> list[list[Node]]:
+    """The operations, each as early as it can be. None needs the result of a reduction in its own level."""
+    ready: dict[int, int] = {}  # the first level that can read a slot
+    found = defaultdict(list)
+    for node in graph.nodes:
+        level = max((ready.get(slot, 0) for slot in node.inputs), default=0)
+        found[level].append(node)
+        ready.update(dict.fromkeys(node.outputs, level + is_reduction(node.equation)))
+    return [found[level] for level in sorted(found)]
 
 
 def _name(node: Node) -> str:
@@ -50,7 +61,7 @@ def _is_fused(node: Node, uses: dict[int, list[_Use]]) -> bool:
 def _uses(graph: Graph) -> dict[int, list[_Use]]:
     """For each slot. The reductions of a level share one loop."""
     uses: dict[int, list[_Use]] = defaultdict(list)
-    for level, nodes in reversed(list(enumerate(graph.levels))):
+    for level, nodes in reversed(list(enumerate(levels(graph)))):
         for node in reversed(nodes):
             slot = node.outputs[0]
             own: set[Hashable] = {("level", level) if is_reduction(node.equation) else slot}
@@ -68,7 +79,7 @@ def worth_storing(graph: Graph, runs_last: bool) -> set[int]:
     """
     uses, stored = _uses(graph), set()
     chains: dict[int, dict[int, int]] = defaultdict(dict)  # the cost of each operation fused into a slot
-    for node in (node for nodes in graph.levels for node in nodes if _is_fused(node, uses)):
+    for node in (node for node in graph.nodes if _is_fused(node, uses)):
         (slot,) = node.outputs
         chain = {slot: _COSTS[_name(node)]}
         for operand in node.inputs:

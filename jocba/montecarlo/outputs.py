@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jocba.compilation.fingerprint import fingerprint
+from jocba.compilation.graph import keep_whole
 from jocba.errors import InputError
-from jocba.montecarlo.graph import keep_whole
 from jocba.montecarlo.noise import Words, normal, threefry
 from jocba.problem import Model
 from jocba.procedures.base import as_key

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jocba.compilation.graph import dependents, flatten, scan_parts, shapes
 from jocba.montecarlo import kernels, reductions
-from jocba.montecarlo.fusion import worth_storing
-from jocba.montecarlo.graph import dependents, flatten, shapes
+from jocba.montecarlo.fusion import levels, worth_storing
 from jocba.montecarlo.rewrites import rewrite
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Replay:
         known = {slot: Value(constant, False) for slot, constant in graph.constants.items()}  # type: ignore[arg-type]
         known.update(zip(graph.inputs, inputs, strict=True))
         stored = worth_storing(graph, runs_last=self.axis != 0) if self.for_cpu else set()
-        for nodes in graph.levels:
+        for nodes in levels(graph):
             siblings = defaultdict(list)
             for node in nodes:
                 operands = [known[slot] for slot in node.inputs]
@@ -208,14 +208,8 @@ class Replay:
         return [*map(Value, final, marks)]
 
     def _scan(self, equation: JaxprEqn, inputs: list[Value]) -> list[Value]:
-        step = equation.params["jaxpr"]
-
-        def unstacked(outside: list[jax.ShapeDtypeStruct], inside: list[jax.ShapeDtypeStruct]) -> int:
-            return sum(outer.ndim == inner.ndim for outer, inner in zip(outside, inside, strict=True))
-
-        carried = unstacked(shapes(equation.outvars), shapes(step.jaxpr.outvars))
-        end = unstacked(shapes(equation.invars), shapes(step.jaxpr.invars))
-        constants, start, stacks = inputs[: end - carried], inputs[end - carried : end], inputs[end:]
+        step, (fixed, carried) = equation.params["jaxpr"], scan_parts(equation)
+        constants, start, stacks = inputs[:fixed], inputs[fixed : fixed + carried], inputs[fixed + carried :]
         marks = _carry_marks(step, _marks(constants), _marks(start), _marks(stacks))
 
         def body(carry: list[Array], rows: list[Array]) -> tuple[list[Array], list[Array]]:

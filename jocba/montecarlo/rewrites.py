@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jocba.montecarlo.graph import shapes
+from jocba.compilation.graph import shapes
 from jocba.montecarlo.kernels import MOST_TO_REWRITE, widened
 from jocba.montecarlo.noise import threefry
 

@@ -13,9 +13,9 @@ from typing import TypeVar
 import jax
 
 from jocba.compilation.fallback import with_fallback
+from jocba.compilation.graph import OrderMatters
 from jocba.compilation.options import CompilerOptions
 from jocba.compilation.shapes import shapes_of
-from jocba.montecarlo.graph import OrderMatters
 from jocba.montecarlo.replay import Replay, Value
 
 Batched = TypeVar("Batched")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jocba
-from jocba.compilation import fallback, folder, keys, programs
+from jocba.compilation import fallback, folder, interpreter, keys, programs
 from jocba.compilation.folder import CacheFolder
 from jocba.compilation.options import options_for
 from jocba.compilation.programs import ProgramCache
@@ -36,22 +36,25 @@ def raised(values, power, shift=0.0):
     return {"result": values**power + shift}
 
 
-def traces_in_a_new_command(folder, values, power=2, shift=0.0):
+def traces_in_a_new_command(folder, values, power=2, shift=0.0, interpret=False):
     raised.clear_cache()
     TRACES.clear()
-    result = ProgramCache(CacheFolder(folder)).call(raised, jnp.asarray(values), power=power, shift=shift)
+    cache = ProgramCache(CacheFolder(folder), interpret=interpret)
+    result = cache.call(raised, jnp.asarray(values), power=power, shift=shift)
     np.testing.assert_allclose(result["result"], np.array(values) ** power + shift)
     return len(TRACES)
 
 
-def test_only_new_shapes_types_or_settings_are_traced_again(tmp_path, monkeypatch):
-    assert traces_in_a_new_command(tmp_path, [1.0, 2.0]) == 1
-    assert traces_in_a_new_command(tmp_path, [3.0, 4.0]) == 0
-    assert traces_in_a_new_command(tmp_path, [3.0, 4.0], power=3, shift=1.0) == 1
-    assert traces_in_a_new_command(tmp_path, [3.0]) == 1
-    assert traces_in_a_new_command(tmp_path, [3, 4]) == 1
+@pytest.mark.parametrize("interpret", [False, True])
+def test_only_new_shapes_types_or_settings_are_traced_again(tmp_path, monkeypatch, interpret):
+    traces = partial(traces_in_a_new_command, tmp_path, interpret=interpret)
+    assert traces([1.0, 2.0]) == 1
+    assert traces([3.0, 4.0]) == 0
+    assert traces([3.0, 4.0], power=3, shift=1.0) == 1
+    assert traces([3.0]) == 1
+    assert traces([3, 4]) == 1
     monkeypatch.setattr(jax, "__version__", "99")
-    assert traces_in_a_new_command(tmp_path, [3.0, 4.0]) == 1
+    assert traces([3.0, 4.0]) == 1
 
 
 def test_changed_source_is_traced_again(tmp_path, monkeypatch):
@@ -109,6 +112,19 @@ def test_any_failure_of_the_cache_costs_one_warning(tmp_path, monkeypatch, chang
     assert len(caught) == 1
 
 
+def test_a_failure_of_the_interpreter_costs_one_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr(interpreter.Listing, "run", fail)
+    with pytest.warns(RuntimeWarning, match="program cache failed") as caught:
+        assert [traces_in_a_new_command(tmp_path, [1.0], interpret=True) for _ in range(2)] == [1, 1]
+    assert len(caught) == 1
+
+
+def test_a_stored_compilation_does_not_decide_what_is_interpreted(tmp_path, monkeypatch):
+    traces_in_a_new_command(tmp_path, [1.0])
+    monkeypatch.setattr(programs, "_load", fail)
+    assert [traces_in_a_new_command(tmp_path, [1.0], interpret=True) for _ in range(2)] == [1, 0]
+
+
 def test_a_stored_program_that_will_not_run_is_replaced(tmp_path):
     def run(size):
         def build():
@@ -158,12 +174,12 @@ def test_a_repeated_command_gives_the_same_from_the_cache(cli, pilot, tmp_path, 
     monkeypatch.setenv("JOCBA_CACHE_DIR", str(tmp_path / "cache"))
     pilot.write_text("name,mean,std\nA,3,6\nB,2,2\n")
     first = cli("compare pilot.csv --budget 100 --json").data
-    monkeypatch.setattr(CacheFolder, "put", lambda *_: pytest.fail("compiled again"))
+    monkeypatch.setattr(CacheFolder, "put", lambda *_: pytest.fail("traced again"))
     assert os.listdir(tmp_path / "cache")
     assert cli("compare pilot.csv --budget 100 --json").data == first
     assert cli("compare pilot.csv --budget 300 --json").data != first
     assert program_cache() is None
-    # Compiled with little effort, a command may differ from the library in the last digits only.
+    # Interpreted, a command may differ from the library in the last digits only.
     expected = jocba.compare(jocba.Problem([3, 2], [6, 2]), 100).rows
     assert [row["pcs"] for row in first["rows"]] == pytest.approx([row.pcs for row in expected], rel=1e-12)
 

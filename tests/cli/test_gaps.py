@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import jocba
+from jocba.compilation.scope import keeping_programs
 
 PROBLEM = jocba.Problem([1, 2, 3, 4, 6], [6, 4, 7, 5, 3])
 
@@ -20,7 +21,8 @@ def files(cli):
 
 def test_json_has_the_librarys_numbers(cli):
     data = cli("gaps five.csv --budget 12 100 400 --runs 4000 --json").data
-    expected = jocba.gaps(PROBLEM, [12, 100, 400], runs=4000)
+    with keeping_programs("", announce=False, interpret=True):  # for the same last digits
+        expected = jocba.gaps(PROBLEM, [12, 100, 400], runs=4000)
     rows = [row for row in data["rows"] if row["budget"] == 400]
     assert [row["budget_ratio"] for row in rows] == [gap.budget_ratio[2] for gap in expected.gaps]
     assert rows[-1]["budget_ratio_low"] < rows[-1]["budget_ratio"] < rows[-1]["budget_ratio_high"]

@@ -10,8 +10,8 @@ import pytest
 from jax import lax
 
 import jocba
-from jocba.compilation import fallback
-from jocba.montecarlo import graph, kernels, reductions, replay
+from jocba.compilation import fallback, graph
+from jocba.montecarlo import kernels, reductions, replay
 from jocba.montecarlo.hardware import compiler_options
 from jocba.montecarlo.vectorise import Layout
 from tests.montecarlo import operations

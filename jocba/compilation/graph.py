@@ -1,8 +1,7 @@
-"""A traced function as a flat list of operations, in levels that each end with their reductions."""
+"""A traced function as a flat list of operations, for the vectoriser and the interpreter."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -10,8 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import jax
 import numpy as np
 from jax.typing import ArrayLike
-
-from jocba.montecarlo.reductions import is_reduction
 
 if TYPE_CHECKING:
     from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
@@ -28,6 +25,7 @@ _PARAMETERS = {
         "keep_unused compiler_options_kvs",
         "custom_jvp_call": "call_jaxpr jvp_jaxpr_fun num_consts symbolic_zeros",
         "custom_vjp_call": "call_jaxpr fwd_jaxpr_thunk num_consts bwd out_trees symbolic_zeros",
+        "eval_jaxpr": "call_jaxpr",
         "while": "cond_jaxpr cond_nconsts body_jaxpr body_nconsts",
         "scan": "jaxpr length reverse unroll num_consts num_carry ft_in ft_out linear _split_transpose",
         "cond": "branches branches_platforms",
@@ -59,7 +57,7 @@ class Node(NamedTuple):
 class Graph(NamedTuple):
     inputs: list[int]
     constants: dict[int, ArrayLike]
-    levels: list[list[Node]]  # nothing in a level needs the result of a reduction in it
+    nodes: list[Node]
     outputs: list[int]
 
 
@@ -90,23 +88,16 @@ def _inlined(equation: JaxprEqn) -> ClosedJaxpr | None:
     name, parameters = equation.primitive.name, equation.params
     if name == "jit" and parameters["name"] != _WHOLE:
         return parameters["jaxpr"]
-    return parameters["call_jaxpr"] if name in ("custom_jvp_call", "custom_vjp_call") else None
+    return parameters["call_jaxpr"] if name in ("custom_jvp_call", "custom_vjp_call", "eval_jaxpr") else None
 
 
-def _levels(nodes: Sequence[Node], outputs: Sequence[int]) -> list[list[Node]]:
-    """The operations that the outputs need, each in the earliest level that it can have."""
+def _needed(nodes: Sequence[Node], outputs: Sequence[int]) -> list[Node]:
     needed, live = set(outputs), []
     for node in reversed(nodes):
         if needed.intersection(node.outputs):
             needed.update(node.inputs)
             live.append(node)
-    ready: dict[int, int] = {}  # the first level that can read a slot
-    levels = defaultdict(list)
-    for node in reversed(live):
-        level = max((ready.get(slot, 0) for slot in node.inputs), default=0)
-        levels[level].append(node)
-        ready.update(dict.fromkeys(node.outputs, level + is_reduction(node.equation)))
-    return [levels[level] for level in sorted(levels)]
+    return live[::-1]
 
 
 def flatten(closed: ClosedJaxpr) -> Graph:
@@ -143,12 +134,24 @@ def flatten(closed: ClosedJaxpr) -> Graph:
 
     inputs = [next(slots) for _ in closed.jaxpr.invars]
     outputs = visit(closed, inputs)
-    return Graph(inputs, constants, _levels(nodes, outputs), outputs)
+    return Graph(inputs, constants, _needed(nodes, outputs), outputs)
 
 
 def shapes(atoms: Sequence[Var | Literal]) -> list[jax.ShapeDtypeStruct]:
     """The shapes and types of an operation's inputs or outputs, in one run."""
     return [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in atoms]  # type: ignore[attr-defined]
+
+
+def scan_parts(equation: JaxprEqn) -> tuple[int, int]:
+    """How many of a scan's inputs are constants, and how many more are carried. The rest are stacked."""
+    step = equation.params["jaxpr"].jaxpr
+
+    def unstacked(outside: Sequence[Var | Literal], inside: Sequence[Var | Literal]) -> int:
+        pairs = zip(shapes(outside), shapes(inside), strict=True)
+        return sum(outer.ndim == inner.ndim for outer, inner in pairs)
+
+    carried = unstacked(equation.outvars, step.outvars)
+    return unstacked(equation.invars, step.invars) - carried, carried
 
 
 def dependents(closed: ClosedJaxpr, inputs: Sequence[bool]) -> list[bool]:
