@@ -58,10 +58,10 @@ class Problem:
 
     Args:
         means: The true mean output of each design.
-        stds: The standard deviation of one replication of each design.
+        stds: The standard deviation of one replication of each design, or one number for all.
         goal: ``Best()``, ``TopM(...)`` or ``SimplestGood(...)``.
-        times: The mean time of one replication of each design. With it, budgets are amounts of time
-            and weights are shares of time.
+        times: The mean time of one replication of each design, or one number for all. With it, budgets are
+            amounts of time and weights are shares of time.
         maximize: Whether larger outputs are better.
         names: A name for each design; reports count from 1 without them.
         model: ``model(key, design)``, a JAX function that gives one output, or an output and its time,
@@ -73,8 +73,8 @@ class Problem:
 
     Raises:
         InputError: If a number is not finite, a std is negative, a time is not positive, the lengths differ,
-            a name is repeated, the goal does not fit the number of designs, or no outputs could have the
-            correlation.
+            a name is repeated, the goal does not fit the number of designs, no outputs could have the
+            correlation, or problems with different means or stds share a model.
 
     >>> import jocba
     >>> jocba.Problem([1, 2, 4], [3, 3, 1], names=["a", "b", "c"]).stds
@@ -115,9 +115,11 @@ class Problem:
         if model is not None and not callable(model):
             raise InputError(f"model must be a function model(key, design), not {model!r}")
         check_goal(goal, size)
-        rows["stds"] = checks.vector("stds", stds, size, non_negative=True, labels=texts, batch=True)
+        rows["stds"] = _by_design("stds", stds, size, texts, non_negative=True)
         if times is not None:
-            rows["times"] = checks.vector("times", times, size, positive=True, labels=texts, batch=True)
+            rows["times"] = _by_design("times", times, size, texts, positive=True)
+        if model is not None:
+            _refuse_varied_outputs(rows)
         vars(self).update({"times": None, **_with_equal_rows(rows)})
         vars(self).update(
             goal=goal,
@@ -130,6 +132,24 @@ class Problem:
             if correlation is None
             else checked_correlation(correlation, size, batch_size(self)),
         )
+
+
+def _by_design(name: str, values: RowsLike, size: int, names: Sequence[str] | None, **signs: bool) -> Vector:
+    """The checked values, of which a single number stands for every design."""
+    array = checks.floats(name, values)
+    if array.ndim == 0:
+        return checks.number(name, array, **signs).repeat(size)
+    return checks.vector(name, array, size, labels=names, batch=True, **signs)
+
+
+def _refuse_varied_outputs(arrays: dict[str, Vector]) -> None:
+    """A model is not told the problem, so it would give all of a batch the outputs of one."""
+    for name in "means", "stds":
+        if (rows := arrays[name]).ndim == 2 and not has_tracer(rows) and (rows != rows[0]).any():
+            raise InputError(
+                f"{name} differ between the problems, but one model gives them all the same outputs; "
+                "leave out the model, or make a Problem of each row with its own"
+            )
 
 
 def _with_equal_rows(arrays: dict[str, Vector]) -> dict[str, Vector]:

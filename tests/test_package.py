@@ -43,6 +43,14 @@ def test_problems_are_pytrees_that_can_be_stacked():
     np.testing.assert_allclose(weights, [[0.5, 0.5], [0.25, 0.75]], rtol=1e-6)
 
 
+@pytest.mark.parametrize("means", [[0, 1], [[0, 1], [2, 0], [3, 5]]])
+def test_one_number_stands_for_every_design(means):
+    problem = jocba.Problem(means, 3, times=2)
+    assert problem.stds.shape == problem.times.shape == np.shape(means)
+    assert (problem.stds == 3).all() and (problem.times == 2).all()
+    assert jax.grad(lambda std: jocba.Problem(means, std).stds.sum())(3.0) == np.size(means)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -52,10 +60,15 @@ def test_problems_are_pytrees_that_can_be_stacked():
         ({"means": ["a", "b"]}, "means must be numeric"),
         ({"stds": [1, -1]}, r"stds\[1\] is -1"),
         ({"stds": [1, 1, 1]}, "stds has 3 entries for 2 designs"),
+        ({"stds": [1]}, "stds has 1 entries for 2 designs"),
+        ({"stds": -1}, "stds is -1"),
+        ({"times": 0}, "times is 0"),
         ({"times": [1, 0]}, r"times\[1\] is 0"),
         ({"names": ["a", "a"]}, "'a' more than once"),
         ({"names": ["a"]}, "names has 1 entries"),
         ({"goal": "best"}, "goal must be"),
+        ({"means": [[0, 1], [1, 0]], "model": max}, "means differ between the problems"),
+        ({"stds": [[1, 1], [1, 2]], "model": max}, "stds differ between the problems"),
         ({"model": 3}, "model must be a function"),
     ],
 )
