@@ -92,8 +92,14 @@ class Evaluation:
         budgets = np.broadcast_to(self.budgets, np.shape(self.pcs)).ravel()
         return {"budget": budgets, **{name: np.ravel(getattr(self, name)) for name in _COLUMNS}}
 
+    def _table(self) -> dict[str, np.ndarray]:
+        size = np.size(self.pcs)
+        problems = {"problem": np.arange(size) // len(self.budgets)} if np.ndim(self.pcs) > 1 else {}
+        names = np.full(size, self.procedure, object)
+        return {"procedure": names, **problems, **self._columns(), "runs": np.full(size, self.runs)}
+
     def to_pandas(self) -> "DataFrame":
-        """The results as a table. ``pandas.concat`` joins those of several procedures.
+        """The results as a table. The dict of several procedures' results has this method too.
 
         Returns:
             A row for each budget, and in a batch for each ``problem`` and budget. The columns are
@@ -109,17 +115,12 @@ class Evaluation:
         0     equal    10.0  1.0
         1     equal    20.0  1.0
         """
-        size = np.size(self.pcs)
-        problems = {"problem": np.arange(size) // len(self.budgets)} if np.ndim(self.pcs) > 1 else {}
-        names = np.full(size, self.procedure, object)
-        return data_frame(
-            {"procedure": names, **problems, **self._columns(), "runs": np.full(size, self.runs)}
-        )
+        return data_frame(self._table())
 
     def __str__(self) -> str:
         name = self.procedure if self.procedure.isprintable() else ascii(self.procedure)
         heading = f"{name}: {self.runs:,} {'run' if self.runs == 1 else 'runs'}"
-        if np.ndim(self.pcs) > 1:
+        if np.ndim(self.pcs) > 1 and len(self.pcs) > 1:
             heading += f" of each of {len(self.pcs):,} problems; the means over the problems"
         columns = self.mean()._columns()
         for error in _ERRORS.values():
@@ -131,9 +132,31 @@ class Evaluation:
         return f"{heading}{' (interrupted)' if self.interrupted else ''}.\n\n{text_table(columns)}"
 
 
-def summarise(
-    totals: Totals, experiment: Experiment, budgets: np.ndarray, interrupted: bool
-) -> dict[str, Evaluation]:
+class Evaluations(dict[str, Evaluation]):
+    """Several procedures' results by name: a dict that prints and makes a table, as each of them does."""
+
+    def to_pandas(self) -> "DataFrame":
+        """The procedures' tables, one below the other."""
+        tables = [result._table() for result in self.values()]
+        headings = tables[0] if tables else ()
+        return data_frame({name: np.concatenate([table[name] for table in tables]) for name in headings})
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.values()))
+
+
+# With sorted keys, as a plain dict has.
+jax.tree_util.register_pytree_with_keys(
+    Evaluations,
+    lambda results: (
+        [(jax.tree_util.DictKey(name), results[name]) for name in sorted(results)],
+        tuple(sorted(results)),
+    ),
+    lambda names, results: Evaluations(zip(names, results, strict=True)),
+)
+
+
+def summarise(totals: Totals, experiment: Experiment, budgets: np.ndarray, interrupted: bool) -> Evaluations:
     """The procedures' evaluations. The totals, over the distinct budgets in rising order, are used up."""
     distinct, inverse = np.unique(budgets, return_inverse=True)
     columns = slice(None) if np.array_equal(distinct, budgets) else inverse
@@ -174,4 +197,4 @@ def summarise(
             outcomes=totals.outcomes and Outcomes(*(by_problem(values, row) for values in totals.outcomes)),
         )
 
-    return {trial.name: evaluation(row, trial) for row, trial in enumerate(experiment.trials)}
+    return Evaluations({trial.name: evaluation(row, trial) for row, trial in enumerate(experiment.trials)})

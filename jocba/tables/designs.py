@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jocba.errors import InputError
-from jocba.reporting.formats import counted, listed
+from jocba.printing import Columns, data_frame, text_table
+from jocba.reporting.formats import counted, listed, visible
 from jocba.tables import pairing
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from jocba.goals import Goal
     from jocba.live.selector import Selector
     from jocba.problem import Problem
@@ -136,6 +139,19 @@ class Designs:
         """One sentence from which a user can tell that the file was read as they meant it."""
         total = "" if self.n is None else f" and {counted(int(self.n.sum()), 'replication')}"
         return f"Read {counted(len(self.names), 'design')}{total} from {self.source}: {self.reading}."
+
+    def _columns(self) -> Columns:
+        columns = {"design": self.names, "n": self.n, "mean": self.means, "std": self.stds}
+        columns |= {"complexity": self.complexity, "time": self.times}
+        return {heading: values for heading, values in columns.items() if values is not None}
+
+    def to_pandas(self) -> "DataFrame":
+        """Each ``design`` with its ``mean`` and ``std``, and if known ``n``, ``complexity`` and ``time``."""
+        return data_frame(self._columns())
+
+    def __str__(self) -> str:
+        sentences = [self.describe(), *(f"Note: {note}" for note in self.notes)]
+        return "\n".join([*map(visible, sentences), "", text_table(self._columns())])
 
     def named(self, positions: Iterable[int]) -> str:
         """The names at these positions, for a message."""

@@ -1,5 +1,7 @@
 """A batch of problems in ``evaluate``, and what can be done with a result."""
 
+import pickle
+
 import jax
 import numpy as np
 import pytest
@@ -87,6 +89,15 @@ def test_a_result_prints_and_becomes_a_table():
     assert columns.split() == ["budget", "pcs", "stderr", "eoc", "eoc_stderr", "spent"]
     assert float(row.split()[1]) == pytest.approx(result.pcs[:, 0].mean(), abs=1e-4)
     assert result.outcomes is None and jax.tree.map(np.copy, result).runs == 10
+
+
+def test_the_results_of_several_procedures_print_and_become_one_table():
+    results = jocba.evaluate(PLAIN, ["equal", "auto"], [20, 41], runs=10)
+    assert str(results) == f"{results['equal']}\n\n{results['auto']}"
+    table = results.to_pandas().set_index(["procedure", "problem", "budget"])
+    assert table.loc[("auto", 2, 41), "eoc"] == results["auto"].eoc[2, 1] and len(table) == 12
+    assert isinstance(results, dict) and list(pickle.loads(pickle.dumps(results))) == ["equal", "auto"]
+    assert np.array_equal(jax.tree.map(np.negative, results)["auto"].pcs, -results["auto"].pcs)
 
 
 def test_faults_and_limits_name_the_problem():

@@ -134,3 +134,11 @@ def test_any_json_is_read_or_refused(read, data):
     except jocba.InputError:
         return
     assert 0 < len(set(designs.names)) == len(designs.means)
+
+
+def test_what_was_read_prints_and_becomes_a_table():
+    designs = jocba.read({"a": [1, 3], "b": [5]})
+    heading, *_, columns, first, second = str(designs).splitlines()
+    assert heading == designs.describe() and columns.split() == list(designs.to_pandas())
+    assert first.split() == ["a", "2", "2", "1.4142"] and second.split() == ["b", "1", "5", "-"]
+    assert designs.to_pandas().set_index("design")["mean"].to_dict() == {"a": 2, "b": 5}
