@@ -106,7 +106,9 @@ def share_tables(result: "Comparison", problem: "Problem") -> list[Table]:
 
 def plots(result: "Comparison", problem: "Problem") -> list[Plot]:
     grouped = _by_budget(result)
-    budgets, last = list(grouped), grouped[max(grouped)]
+    # The optima come last, so that the plot without them gives every other rule the same look.
+    last = dict(sorted(grouped[max(grouped)].items(), key=lambda item: item[0] in _OPTIMA))
+    budgets = list(grouped)
     errors = {name: [rows[name].log_one_minus_pcs for rows in grouped.values()] for name in last}
     ratios = {
         name: [rows[name].budget_ratio for rows in grouped.values()] for name in last if name not in _OPTIMA

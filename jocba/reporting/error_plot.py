@@ -18,7 +18,8 @@ def plot_errors(
 ) -> "Figure":
     """Plot 1 − PCS against the budget on a log scale, with 95% bands.
 
-    A batch is drawn as its mean over the problems. A point at which no run went wrong is left out.
+    A batch is drawn as its mean over the problems. A point at which no run went wrong is left out, and a
+    point without a neighbour has a bar for its band.
 
     Args:
         results: What ``evaluate`` returned, or a list or dict of evaluations.

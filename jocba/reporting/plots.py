@@ -24,6 +24,7 @@ _DASHES = ("-", "--", ":", "-.")
 _LONGEST_LABEL = 32
 _MOST_MARKERS = 12
 _NORMAL_95 = 1.96
+_SHORT_RANGE = 3  # the ratio of the ends of a log axis
 
 _STYLE = {
     "text.parse_math": False,
@@ -89,26 +90,31 @@ def legend(axes: "Axes", outside: bool = True) -> None:
 
 def log_axis(axes: "Axes", which: str = "y") -> None:
     """A log scale on the x or y axis, with plain-text ticks that suit any number of decades."""
-    from matplotlib.ticker import FuncFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
 
+    class MinorTicks(LogLocator):
+        def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+            # A short range, such as 0.09 to 0.18, holds too few whole multiples of a power of ten.
+            if max(vmin, vmax) < _SHORT_RANGE * min(vmin, vmax):
+                return MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+            return super().tick_values(vmin, vmax)
+
     def minor(value: float, _position: int) -> str:
         low, high = sorted(axis.get_view_interval())
-        digits = (
-            "123456789" if high / low < 3 else "235" if high / low < 12 else "25" if high / low < 150 else ""
-        )
-        return _tick(value) if f"{value:e}"[0] in digits else ""
+        digits = "235" if high / low < 12 else "25" if high / low < 150 else ""
+        return _tick(value) if high < _SHORT_RANGE * low or f"{value:e}"[0] in digits else ""
 
+    axis.set_minor_locator(MinorTicks(subs="auto"))
     axis.set_major_formatter(FuncFormatter(lambda value, _position: _tick(value)))
     axis.set_minor_formatter(FuncFormatter(minor))
 
 
 def _tick(value: float) -> str:
-    return (
-        f"{value:,.10g}" if 1e-3 <= value < 1e7 else f"{value:.0e}".replace("e+0", "e").replace("e-0", "e-")
-    )
+    digits, exponent = f"{value:.9e}".split("e")
+    return f"{value:,.10g}" if 1e-3 <= value < 1e7 else f"{float(digits):.10g}e{int(exponent)}"
 
 
 def curve(
@@ -120,17 +126,20 @@ def curve(
     band: Sequence[ArrayLike] | np.ndarray | None = None,
     **options: Any,
 ) -> None:
-    """One named series in ``style(index)``, with ``band = (low, high)`` shaded around it."""
+    """One named series in ``style(index)``, with ``band = (low, high)`` around it: shaded, or as a bar."""
     order = np.argsort(x)
     x, y = np.asarray(x)[order], np.asarray(y)[order]
     look = {**style(index), "markevery": max(1, len(x) // _MOST_MARKERS), **options}
     axes.plot(x, y, label=label(name), gid=f"series-{len(axes.get_lines())}", **look)
     if band is not None:
         low, high = (np.asarray(edge)[order] for edge in band)
-        if len(x) == 1:
-            axes.vlines(x, low, high, color=look["color"], alpha=0.3, linewidth=6)
-        else:
-            axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+        # A band needs two neighbours. The caps tell apart the bars of several series at one place.
+        shaded = np.pad(np.isfinite(low) & np.isfinite(high), 1)
+        if (alone := shaded[1:-1] & ~shaded[:-2] & ~shaded[2:]).any():
+            ends = np.concatenate([low[alone], high[alone]])
+            axes.vlines(x[alone], low[alone], high[alone], color=look["color"], alpha=0.5, linewidth=1)
+            axes.scatter(np.tile(x[alone], 2), ends, 100, color=look["color"], marker="_")
 
 
 def error_curve(
@@ -193,10 +202,18 @@ def budget_ratio_curves(
 
 def evaluation_curves(axes: "Axes", evaluations: Mapping[str, "Evaluation"]) -> None:
     """1 − PCS of each result of ``jocba.evaluate``, with its 95% band, against the budget."""
+    places: set[float] = set()
     for index, (name, result) in enumerate(evaluations.items()):
         # A procedure that sets its own budget stands at what it spent.
         budgets = np.where(np.isfinite(result.budgets), result.budgets, result.spent)
         error_curve(axes, budgets, 1 - np.asarray(result.pcs), name, index, result.stderr)
+        places.update(budgets.tolist())
+    if len(places) == 1:
+        axes.set_xticks(list(places))
+    else:
+        # The axis keeps the budgets whose points are left out.
+        margin = 0.05 * (max(places) - min(places))
+        axes.set_xlim(min(places) - margin, max(places) + margin)
     legend(axes)
 
 
@@ -210,11 +227,19 @@ def least_budget_curves(
             axes, positions + _dodge(index, len(budgets)), needed, name, index, linestyle="none", markevery=1
         )
     axes.set_xticks(positions, map(repr, targets))
-    axes.set(
-        xlabel=f"Target {measure}", ylabel="Least budget", xlim=(-0.5, len(targets) - 0.5), ylim=(0, None)
-    )
+    axes.set(xlabel=f"Target {measure}", ylabel="Least budget", xlim=(-0.5, len(targets) - 0.5))
+    _start_at_zero(axes)
     _separate(axes, len(targets))
     legend(axes)
+
+
+def _start_at_zero(axes: "Axes") -> None:
+    """A y axis from 0, with room for the highest marker, and whole markers on the x axis."""
+    axes.update_datalim([(0, 0)], updatex=False)
+    axes.autoscale(axis="y")
+    axes.set_ylim(bottom=0)
+    for line in axes.get_lines():
+        line.set(clip_on=False, in_layout=False, zorder=3)
 
 
 def _dodge(index: int, count: int) -> float:
@@ -229,7 +254,8 @@ def design_profiles(axes: "Axes", names: Sequence[str], series: Mapping[str, Arr
         offset = _dodge(index, len(series))
         curve(axes, positions + offset, values, name, index, linestyle="none", markevery=1)
     design_ticks(axes, names)
-    axes.set(ylabel=ylabel, ylim=(0, None))
+    axes.set(ylabel=ylabel)
+    _start_at_zero(axes)
     if len(series) > 1:
         legend(axes)
 

@@ -1,9 +1,12 @@
 import io
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from jocba.reporting import plots
+import jocba
+from jocba.analysis.comparison import INDEPENDENT
+from jocba.reporting import comparison, plots
 
 
 def tick_texts(canvas, axes):
@@ -36,3 +39,37 @@ def test_every_range_of_errors_gets_plain_ticks(logarithms):
         texts = tick_texts(canvas, axes)
     assert len(set(texts)) == len(texts) >= 2
     assert all(0 <= float(text) <= 1e10 for text in texts)
+
+
+@pytest.mark.parametrize("errors", [[0.2], [0.2, 0], [0.2, 0, 0.1, 0.05]])
+def test_a_point_without_a_neighbour_has_a_bar(errors):
+    with plots.figure() as (_, axes):
+        plots.error_curve(axes, 100 + np.arange(len(errors)), errors, "daa", 0, np.full(len(errors), 0.001))
+    [bar] = axes.collections[1].get_segments()
+    np.testing.assert_allclose(bar, [[100, 0.2 - 0.00196], [100, 0.2 + 0.00196]], atol=2e-5)
+
+
+@pytest.mark.parametrize("least", [0.09, 9e-5])
+def test_a_short_log_axis_has_ticks_along_its_length(least):
+    with plots.figure() as (canvas, axes):
+        plots.error_curve(axes, [1, 2], [2 * least, least], "daa", 0)
+        texts = tick_texts(canvas, axes)
+    assert len(set(texts)) == len(texts) >= 4 and max(map(float, texts)) > 1.7 * least
+
+
+def test_no_marker_is_cut_by_an_axis_from_zero():
+    with plots.figure() as (_, axes):
+        plots.design_profiles(axes, "ab", {"equal": [50, 50.1]}, "share")
+    assert axes.get_ylim()[0] == 0 and axes.get_ylim()[1] > 52 and not axes.get_lines()[0].get_clip_on()
+
+
+def test_a_rule_has_one_look_in_all_plots_of_a_comparison():
+    names = "equal", "apcs-optimum", "pcs-optimum", INDEPENDENT
+    numbers = {"log_one_minus_pcs": -1.0, "budget_ratio": 2.0, "weights": np.full(2, 0.5)}
+    rows = [SimpleNamespace(budget=budget, rule=name, **numbers) for budget in (10, 20) for name in names]
+    looks = set()
+    for plot in comparison.plots(SimpleNamespace(rows=rows), jocba.Problem([0, 1], 1)):
+        with plots.figure() as (_, axes):
+            plot.draw(axes)
+        looks |= {(line.get_label(), line.get_color()) for line in axes.get_lines() if line.get_gid()}
+    assert len(looks) == len(names)
