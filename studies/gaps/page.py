@@ -4,7 +4,7 @@ from itertools import groupby
 
 from jocba.reporting import plots
 from studies.gaps.batches import ERRORS, RULES
-from studies.gaps.survey import PER_DESIGN
+from studies.gaps.survey import PER_DESIGN, joined
 from studies.pages import rewrite, table
 from studies.store import ROOT
 
@@ -120,7 +120,7 @@ def redraw(saved):
         figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4, title=title)
         figure.savefig(FIGURES / "gaps-rules.png")
 
-    saved = saved | {"random bound": {key: saved[f"random bound {key}"] for key in _LEVELS}}
+    saved = saved | joined(saved) | {"random bound": {key: saved[f"random bound {key}"] for key in _LEVELS}}
     by_level, by_count = (
         {name: saved[f"random {key}"] for key, name in names.items()} for names in (_BY_LEVEL, _BY_COUNT)
     )

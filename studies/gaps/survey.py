@@ -1,18 +1,21 @@
-"""Every gap over random problems. Each piece gives percentiles of the budget ratio, by setting."""
+"""Every gap over random problems. Each piece gives the budget ratios or their percentiles, by setting."""
 
-from dataclasses import replace
 from functools import partial
 
 import jax
 import numpy as np
 
 import jocba
+from jocba.analysis.gaps.integer_optimum import integer_optimum
+from jocba.problem import members, standard_form
 from studies.gaps import batches
 from studies.gaps.batches import DESIGNS, ERRORS, OPTIMUM, optimal_budgets, points, problem_at
 
 COUNT = 10_000
 PERCENTILES = (0, 5, 50, 95, 100)
 PER_DESIGN = (5, 20, 100)
+PARTS = 10  # of a slow gap, so that an interruption loses little
+RUNS, TIMES = 2000, range(1, 10)
 
 
 def summary(ratios):
@@ -59,10 +62,10 @@ def boundary():
     return found
 
 
-def _with_budget(count, per_design):
-    """The problems, with the noise at which so many replications per design give an optimal APCS of 0.95."""
-    noise = 100 * np.sqrt(per_design * DESIGNS / optimal_budgets("best", COUNT, 0.05)[:count])
-    return points(count), noise
+def _batch(problems, budget):
+    """The problems at these positions, with the noise at which the budget gives an optimal APCS of 0.95."""
+    noise = 100 * np.sqrt(budget / optimal_budgets("best", COUNT, 0.05)[problems])
+    return problem_at(points(COUNT)[problems], noise=noise)
 
 
 @jax.jit
@@ -71,31 +74,84 @@ def _matching_budgets(box, log_errors):
     return batches.least_budgets("best", OPTIMUM, box, log_errors)
 
 
+def _against_optimum(problems, log_errors):
+    """The budget ratios of subjects that have these errors where the optimal APCS is 0.95."""
+    enough = _matching_budgets(points(COUNT)[problems], log_errors)
+    return optimal_budgets("best", COUNT, 0.05)[problems] / enough
+
+
+def _rounded_errors(batch, budget, sample_all=True):
+    counts = jocba.to_counts(jocba.solve(batch, budget).weights, budget, sample_all=sample_all)
+    return jocba.apcs(batch, counts / budget, budget, log_error=True)
+
+
 def rounding(sample_all=True):
-    found = {}
+    found, problems = {}, np.arange(COUNT)
     for per_design in PER_DESIGN:
-        (box, noise), budget = _with_budget(COUNT, per_design), per_design * DESIGNS
-        batch = problem_at(box, noise=noise)
-        counts = jocba.to_counts(jocba.solve(batch, budget).weights, budget, sample_all=sample_all)
-        logs = jocba.apcs(batch, counts / budget, budget, log_error=True)
-        enough = _matching_budgets(box, logs)
-        found[str(per_design)] = summary(optimal_budgets("best", COUNT, 0.05) / enough)
+        budget = per_design * DESIGNS
+        logs = _rounded_errors(_batch(problems, budget), budget, sample_all)
+        found[str(per_design)] = summary(_against_optimum(problems, logs))
     return found
 
 
-def one_by_one(kind, count, wanted, time=None, **options):
-    """A gap that NumPy or a Monte Carlo run computes, through ``jocba.gaps``."""
+@jax.jit
+@jax.vmap
+def _budgets_with_shares(problem, shares, log_error):
+    return jocba.least_budget(problem, log_error, lambda means, stds, budget: shares, log_error=True)
+
+
+def integer(problems, budget):
+    """The search for whole counts is in NumPy, and takes one problem."""
+    batch = _batch(problems, budget)
+    best = np.array(
+        [integer_optimum(standard_form(members(batch, at)), budget) for at in range(len(problems))]
+    )
+    return budget / _budgets_with_shares(batch, best / budget, _rounded_errors(batch, budget))
+
+
+def renewal(problems, budget):
+    """So does the exact mixture. Equal mean times leave the optimal shares as they are."""
+    batch, time = _batch(problems, budget), budget * np.mean(TIMES)
+    chances = np.full(len(TIMES), 1 / len(TIMES))
+    logs = [
+        jocba.renewal_apcs(members(batch, at), shares, time, chances, log_error=True)
+        for at, shares in enumerate(jocba.solve(batch, budget).weights)
+    ]
+    return _against_optimum(problems, np.array(logs))
+
+
+def estimation(problems, budget):
+    batch = _batch(problems, budget)
+    pcs = jocba.evaluate(batch, "daa", budget, RUNS, seed=problems[0]).pcs[:, 0]
+    return budget / jocba.least_budget(batch, pcs, "budget-adaptive", "pcs")
+
+
+def part_of(gap, part):
+    """Every ratio of a slow gap on one part of the problems. The cost of each grows with the budget."""
     found = {}
     for per_design in PER_DESIGN:
-        ratios = []
-        for point, noise in zip(*_with_budget(count, per_design), strict=True):
-            problem = replace(problem_at(point, noise=noise), times=time and [time] * DESIGNS)
-            result = jocba.gaps(problem, per_design * DESIGNS * (time or 1), only=kind, **options)
-            ratios.append(result.gap(kind, **wanted).budget_ratio[0])
-        found[str(per_design)] = summary(ratios)
+        size = COUNT * PER_DESIGN[0] // per_design // PARTS
+        ratios = gap(part * size + np.arange(size), per_design * DESIGNS)
+        found[str(per_design)] = [float(f"{ratio:.4g}") for ratio in ratios.tolist()]
     return found
 
 
+def joined(saved):
+    """The summaries of the slow gaps, from their stored parts."""
+    return {
+        name: {
+            key: summary(np.concatenate([saved[part][key] for part in parts])) for key in map(str, PER_DESIGN)
+        }
+        for name, parts in _PARTS.items()
+    }
+
+
+_PARTS = {
+    f"random {gap.__name__}": {
+        f"random {gap.__name__}, part {part}": partial(part_of, gap, part) for part in range(PARTS)
+    }
+    for gap in (integer, renewal, estimation)
+}
 PIECES = {f"random {goal} {name}": partial(rule, goal, name) for goal, name in batches.RULES}
 PIECES |= {
     "random dominance": dominance,
@@ -103,10 +159,6 @@ PIECES |= {
     "random unsampled": partial(rounding, sample_all=False),
     "random boundary": boundary,
     **{f"random bound {error}": partial(bound, error) for error in ERRORS},
-    "random integer": partial(one_by_one, "rounding", 100, {"reference": "integer optimum"}),
-    "random renewal": partial(one_by_one, "renewal", 100, {}, time=5, time_probabilities=[1 / 9] * 9),
-    "random estimation": partial(
-        one_by_one, "estimation", 100, {"subject": "daa"}, rule="budget-adaptive", runs=2000
-    ),
+    **{name: piece for parts in _PARTS.values() for name, piece in parts.items()},
 }
 PIECES |= {f"random 100 {name}": partial(rule, goal, name, 500, 100) for goal, name in batches.RULES[:5]}
