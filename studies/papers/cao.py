@@ -16,9 +16,9 @@ from studies.store import PUBLISHED
 
 PAPER = PUBLISHED["cao"]
 PROCEDURES = ("equal", "ocba", "faa", "daa", "aoap", "fbkt")
-RUNS = {"cao-1": 100_000, "cao-2": 100_000, "cao-3": 100_000, "facility": 20_000, "cao-4": 512, "cao-5": 64}
+RUNS = {"cao-1": 100_000, "cao-2": 100_000, "cao-3": 100_000, "facility": 20_000, "cao-4": 1024, "cao-5": 64}
 BENCHMARK_RUNS = 20_000  # at most, for aoap and fbkt
-RUNS_AT_ONCE = {"cao-3": 20_000}  # so that an interruption loses little
+RUNS_AT_ONCE = {"cao-3": 20_000, "cao-4": 512}  # so that an interruption loses little
 # The large problems run at these positions among the paper's budgets.
 POSITIONS = {"cao-4": [0, 2, 4], "cao-5": [0]}
 OPTIONS = {"cao-5": {"n0": 50, "delta": 1000}}

@@ -14,9 +14,9 @@ from studies.papers import page
 from studies.store import PUBLISHED
 
 SETTINGS = {
-    "time-uniform": ("spread", (1, 4, 7, 10)),
-    "time-gaussian": ("spread", (1, 4, 7, 10)),
-    "time-correlated": ("p", (0, 0.3, 0.5, 0.7, 1)),
+    "time-uniform": ("spread", range(1, 11)),
+    "time-gaussian": ("spread", range(1, 11)),
+    "time-correlated": ("p", (0, *(tenths / 10 for tenths in range(1, 10)), 1)),
 }
 BUDGETS, RUNS = [1000, 2000, 4000, 6000, 8000, 10_000], 10_000
 SMOKE_BUDGETS, SMOKE_RUNS = [10 * budget for budget in BUDGETS], 4000
