@@ -11,8 +11,7 @@ import numpy as np
 import jocba
 from jocba.live.from_file import log_of
 from jocba.live.proof import Proof
-from studies import pages
-from studies.store import Store, study_parser
+from studies.pages import run_parts, table
 
 CEILING, LEVELS = 10**6, (0.9, 0.95, 0.99)
 # A design exactly ε behind is still good, so the hardest rivals are a hair further.
@@ -20,9 +19,7 @@ HAIR = 1 + 1e-6
 
 
 def normal(means, within=0.25, stds=1, correlation=None):
-    return jocba.Problem(
-        means, stds * np.ones(np.shape(means)), jocba.Best(within=within), correlation=correlation
-    )
+    return jocba.Problem(means, stds, jocba.Best(within=within), correlation=correlation)
 
 
 def slippage(size, within=0.25):
@@ -85,7 +82,7 @@ def costs(store):
         "ratio",
         "share of `auto`'s selections that are good",
     ]
-    return pages.table(headings, rows)
+    return {"costs": table(headings, rows)}
 
 
 def levels(store):
@@ -100,7 +97,7 @@ def levels(store):
     for label, case in cases.items():
         found = [measured(store, label, *case, "auto", 5, level) for level in LEVELS]
         rows.append([label, f"{found[0].runs:,}", *(f"{result.good:.3f}" for result in found)])
-    return pages.table(["problem", "runs", *(f"good at {level}" for level in LEVELS)], rows)
+    return {"levels": table(["problem", "runs", *(f"good at {level}" for level in LEVELS)], rows)}
 
 
 def other_laws(store):
@@ -136,9 +133,8 @@ def other_laws(store):
         ]
         for label, problem in cases.items()
     ]
-    return pages.table(
-        ["outputs", "good with `auto`", "good with KN, n₀ = 10", "good with KN, n₀ = 20"], rows
-    )
+    headings = ["outputs", "good with `auto`", "good with KN, n₀ = 10", "good with KN, n₀ = 20"]
+    return {"other_laws": table(headings, rows)}
 
 
 def covered(level, correlation, runs=500):
@@ -148,11 +144,11 @@ def covered(level, correlation, runs=500):
         noise = correlation**0.5 * rng.normal(size=1000) + (1 - correlation) ** 0.5 * rng.normal(
             size=(5, 1000)
         )
-        table = means[:, None] + noise
-        leads = (table[0] - table[1:]).cumsum(1).max(0) / np.sqrt(np.arange(1, 1001))
-        table = table[:, : 5 + leads[4:].argmax()]
-        log = log_of(list(table), [np.arange(table.shape[1])] * 5)
-        proof = Proof(log, len(log), 1, table.mean(1).argmin()[None], level, None)
+        outputs = means[:, None] + noise
+        leads = (outputs[0] - outputs[1:]).cumsum(1).max(0) / np.sqrt(np.arange(1, 1001))
+        outputs = outputs[:, : 5 + leads[4:].argmax()]
+        log = log_of(list(outputs), [np.arange(outputs.shape[1])] * 5)
+        proof = Proof(log, len(log), 1, outputs.mean(1).argmin()[None], level, None)
         count += bool(proof.contenders[0] and (proof.behind >= means).all())
     return {"covered": count / runs}
 
@@ -165,7 +161,7 @@ def coverage(store):
         return f"{result.covered:.3f}"
 
     rows = [[correlation, *(cell(level, correlation) for level in LEVELS)] for correlation in (0, 0.8)]
-    return pages.table(["correlation", *(f"covered at {level}" for level in LEVELS)], rows)
+    return {"coverage": table(["correlation", *(f"covered at {level}" for level in LEVELS)], rows)}
 
 
 def published_kn(store):
@@ -175,17 +171,9 @@ def published_kn(store):
             store, f"slippage, {size} designs", normal(slippage(size, 0.1), 0.1, 0.5), runs, "kn", 50
         ).spent
         rows.append([size, runs, f"{spent:,.0f}", f"{published:,}", f"{spent / published:.3f}"])
-    return pages.table(["designs", "runs", "replications of `kn`", "published", "ratio"], rows)
-
-
-def main():
-    parts = {part.__name__: part for part in (costs, other_laws, levels, coverage, published_kn)}
-    arguments = study_parser(__doc__, parts).parse_args()
-    with Store("guarantee", arguments.seconds, arguments.afresh) as store:
-        for name in arguments.parts:
-            print(table := parts[name](store), end="\n\n", flush=True)
-            pages.rewrite("guarantee-results", {name: table})
+    return {"published_kn": table(["designs", "runs", "replications of `kn`", "published", "ratio"], rows)}
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (costs, other_laws, levels, coverage, published_kn)}
+    run_parts(__doc__, "guarantee", "guarantee-results", parts)

@@ -59,13 +59,20 @@ def report(name, budgets, pieces):
     pcs, differ = (sum(getattr(one, field) for one in pieces) / runs for field in ("correct", "differ"))
     leads = pcs[0] - pcs
     errors = np.sqrt((differ - leads**2) / runs)
-    rows = [["`auto`", *(f"{value:.3f}" for value in pcs[0])]]
-    for row, procedure in enumerate([*PROCEDURES[1:], "greedy"], 1):
-        cells = zip(pcs[row], leads[row], errors[row], strict=True)
-        rows.append(
-            [f"`{procedure}`", *(f"{value:.3f}, {lead:+.3f} ± {error:.3f}" for value, lead, error in cells)]
-        )
-    return table([f"`{name}`", *(f"{budget:,}" for budget in budgets)], rows)
+    rows = [
+        [
+            f"{budget:,}",
+            *(f"{value:.3f}" for value in pcs[:, at]),
+            *(
+                f"{lead:+.3f} ± {error:.3f}"
+                for lead, error in zip(leads[1:, at], errors[1:, at], strict=True)
+            ),
+        ]
+        for at, budget in enumerate(budgets)
+    ]
+    names = [*PROCEDURES, "greedy"]
+    headings = [*(f"PCS of `{one}`" for one in names), *(f"lead of `auto` over `{one}`" for one in names[1:])]
+    return table([f"budget on `{name}`", *headings], rows)
 
 
 def both_greedies(budget=6000, runs=1000):

@@ -2,7 +2,7 @@
 
 import re
 
-from studies.store import ROOT
+from studies.store import ROOT, Store, study_parser
 
 
 def table(headings, rows):
@@ -27,3 +27,11 @@ def publish(page, tables):
     """Print the tables, and put them in the page."""
     print(*tables.values(), sep="\n\n", flush=True)
     rewrite(page, tables)
+
+
+def run_parts(description, study, page, parts):
+    """The command of a study in parts. Each takes the store, and gives its tables by their marks."""
+    arguments = study_parser(description, parts).parse_args()
+    with Store(study, arguments.seconds, arguments.afresh) as store:
+        for part in arguments.parts:
+            publish(page, parts[part](store))

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import optimize, stats
 
 import jocba
-from studies import pages
-from studies.store import Store, study_parser
+from studies.pages import run_parts, table
 
 RUNS = {5: 8000, 20: 3000, 100: 800}
 PER_DESIGN, PILOT, EQUAL_ERROR = 30, 5, 0.1
@@ -140,7 +139,7 @@ def family_table(store):
     ]
     alone = ratio(found["no correlation"], "independent")
     sentence = f"With no correlation, the error is {alone:.2f} times that of independent `auto`."
-    return f"{pages.table(headings, rows)}\n\n{sentence}"
+    return {"families": f"{table(headings, rows)}\n\n{sentence}"}
 
 
 def model_table(store):
@@ -152,20 +151,14 @@ def model_table(store):
             for procedure, paired in (("auto", False), ("equal", True), ("auto", True))
         ]
         rows.append([f"`{name}`", *(f"{1 - result.pcs[0]:.3f}" for result in results)])
-    return pages.table(
-        ["model", "error of independent `auto`", "error of paired equal shares", "error of paired `auto`"],
-        rows,
-    )
-
-
-def main():
-    parts = {"families": family_table, "models": model_table}
-    arguments = study_parser(__doc__, parts).parse_args()
-    with Store("pairing", arguments.seconds, arguments.afresh) as store:
-        for name in arguments.parts:
-            print(table := parts[name](store), end="\n\n", flush=True)
-            pages.rewrite("pairing-results", {name: table})
+    headings = [
+        "model",
+        "error of independent `auto`",
+        "error of paired equal shares",
+        "error of paired `auto`",
+    ]
+    return {"models": table(headings, rows)}
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, "pairing", "pairing-results", {"families": family_table, "models": model_table})

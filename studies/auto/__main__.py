@@ -1,8 +1,7 @@
 """Write the tables and the figure of docs/auto.md: ``python -m studies.auto [PART ...] [--afresh]``."""
 
 from studies.auto import held_out, published, race
-from studies.pages import rewrite
-from studies.store import Store, study_parser
+from studies.pages import run_parts
 
 PARTS = {
     "cells": published.cells,
@@ -14,7 +13,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    arguments = study_parser(__doc__, PARTS).parse_args()
-    with Store("auto", arguments.seconds, arguments.afresh) as store:
-        for part in arguments.parts:
-            rewrite("auto", PARTS[part](store))
+    run_parts(__doc__, "auto", "auto", PARTS)

@@ -7,25 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax.scipy.stats import norm
 from scipy import stats as laws
 
 import jocba
+from studies.own_procedure_speed import KnowledgeGradient
 from tests.live.test_same_decisions import MEANS, STDS, outputs_of_the_first_run
 
 pytestmark = pytest.mark.usefixtures("quick_programs")
 
 PROBLEM = jocba.Problem(MEANS, STDS)
-
-
-class KnowledgeGradient(jocba.Procedure):
-    def choose(self, state, stats, key):
-        errors = stats.stds**2 / stats.counts
-        steps = errors / jnp.sqrt(errors + stats.stds**2)
-        leads = jnp.arange(len(errors)) == jnp.argmin(stats.means)
-        others = jnp.where(leads, jnp.where(leads, jnp.inf, stats.means).min(), stats.means.min())
-        z = -jnp.abs(stats.means - others) / steps
-        return jnp.argmax(steps * (z * norm.cdf(z) + norm.pdf(z))), state
 
 
 @dataclass(frozen=True)
