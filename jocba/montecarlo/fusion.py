@@ -17,8 +17,15 @@ _CHEAP = (
 )
 # XLA repeats none of these, but it does put them into the one loop that reads them.
 _COSTLY = ("div", "exp", "log", "log1p", "rsqrt", "sqrt")
+# These become long series or calls, which would keep a reduction that holds them scalar.
+_SERIES = "asinh atan2 cos digamma erf erf_inv erfc expm1 lgamma logistic pow sin tanh"
 # The elementwise operations, in units of a cheap one.
-_COSTS = {"broadcast_in_dim": 0, **dict.fromkeys(_CHEAP.split(), 1), **dict.fromkeys(_COSTLY, 4)}
+_COSTS = {
+    "broadcast_in_dim": 0,
+    **dict.fromkeys(_CHEAP.split(), 1),
+    **dict.fromkeys(_COSTLY, 4),
+    **dict.fromkeys(_SERIES.split(), 40),
+}
 # A chain that is cheaper to store than to repeat, and the longest that a reduction may hold.
 _WORTH_STORING, _MOST_IN_A_REDUCTION = 10, 30
 
@@ -72,10 +79,17 @@ def _uses(graph: Graph) -> dict[int, list[_Use]]:
     return uses
 
 
+def _divides_by_root(node: Node, readers: list[Node]) -> bool:
+    """XLA would make it a reciprocal root, which in float64 keeps its loop scalar without AVX-512."""
+    if _name(node) != "sqrt" or shapes(node.equation.outvars)[0].dtype.itemsize != 8:
+        return False
+    return any(_name(reader) == "div" and reader.inputs[1] == node.outputs[0] for reader in readers)
+
+
 def worth_storing(graph: Graph, runs_last: bool) -> set[int]:
     """The slots that should end a fused loop.
 
-    With the runs last, a run's own number is computed again for every design, so it is repeated too.
+    With the runs last, a run's own number is computed again for every design, so it is always stored.
     """
     uses, stored = _uses(graph), set()
     chains: dict[int, dict[int, int]] = defaultdict(dict)  # the cost of each operation fused into a slot
@@ -90,7 +104,8 @@ def worth_storing(graph: Graph, runs_last: bool) -> set[int]:
             _name(other) in _COSTS and _size(other) > _size(node) for other in readers
         )
         reduced = any(is_reduction(reader.equation) for reader in readers)
-        if ((forks or spreads) and cost >= _WORTH_STORING) or (reduced and cost > _MOST_IN_A_REDUCTION):
+        repeated = (forks and cost >= _WORTH_STORING) or (spreads and cost > 0)
+        if repeated or (reduced and cost > _MOST_IN_A_REDUCTION) or _divides_by_root(node, readers):
             stored.add(slot)
         else:
             chains[slot] = chain

@@ -14,9 +14,12 @@ from jocba.montecarlo.vectorise import Layout
 
 # Arrays with one entry per design and run that are alive at once, generously.
 _LIVE_ARRAYS = 48
-_MOST_DESIGNS_RUNS_LAST = 100
-# Designs times runs in a tile whose arrays all stay in the level-2 cache.
-_CACHED_CELLS = 6500
+# With the runs last a tile has at least 32, which is too many sooner if a run is slow or large.
+_MOST_DESIGNS_RUNS_LAST, _MOST_HEAVY_DESIGNS_RUNS_LAST = 512, 100
+# Designs times runs in a tile whose arrays all stay in the level-2 cache, and the most runs that pay.
+_CACHED_CELLS, _MOST_RUNS = 10_000, 544
+# A model may be slow, so its tiles stay small.
+_SIMULATED_RUNS = 64
 # What tiles are sized for on an accelerator that does not report its memory.
 _ASSUMED_BYTES = 4 * 2**30
 
@@ -67,8 +70,18 @@ def _power_of_two(at_most: float) -> int:
     return 1 << max(int(at_most).bit_length() - 1, 0)
 
 
+def staggered(at_most: float) -> int:
+    """An odd multiple of 32 runs. Rows whose length is a power of two compete for the same lines of cache."""
+    return 32 + 64 * max(int(at_most - 32) // 64, 0)
+
+
 def layout_for(
-    device: jax.Device, designs: int, simulated: bool, runs: int | None = None, devices: int = 1
+    device: jax.Device,
+    designs: int,
+    simulated: bool,
+    runs: int | None = None,
+    devices: int = 1,
+    keeps_pairs: bool = False,
 ) -> Layout:
     """On a CPU a tile stays in the cache. On accelerators it is as wide as the memory and the runs allow."""
     if device.platform != "cpu":
@@ -79,11 +92,10 @@ def layout_for(
             # One device takes the runs in one tile; of several, each gets at least one.
             widest = min(widest, 2 * runs - 1 if devices == 1 else runs / devices)
         return Layout(_power_of_two(widest), -1, for_cpu=False, plain=plain_jax())
-    cached = _power_of_two(_CACHED_CELLS / designs)
-    if designs > _MOST_DESIGNS_RUNS_LAST:
-        return Layout(cached, 0, plain=plain_jax())
-    # LLVM vectorises a loop fully only from 64 runs up. A model may be slow, so its tiles stay small.
-    return Layout(64 if simulated else min(max(cached, 64), 512), -1, plain=plain_jax())
+    cached = _CACHED_CELLS / designs
+    if designs > (_MOST_HEAVY_DESIGNS_RUNS_LAST if simulated or keeps_pairs else _MOST_DESIGNS_RUNS_LAST):
+        return Layout(_power_of_two(cached), 0, plain=plain_jax())
+    return Layout(_SIMULATED_RUNS if simulated else staggered(min(cached, _MOST_RUNS)), -1, plain=plain_jax())
 
 
 def compiler_options(platform: str) -> CompilerOptions:

@@ -6,8 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-# Up to here, rewriting a whole vector beats a scatter into it.
-MOST_TO_REWRITE = 100
 # Later versions have a vectorised float64 logarithm of their own, which is as fast.
 XLA_LOG_IS_SCALAR = jax.__version__.startswith("0.10.")
 
@@ -84,11 +82,8 @@ def read_entry(values: Array, index: Array, axis: int) -> Array:
 
 
 def write_entry(values: Array, entry: Array, index: Array, axis: int) -> Array:
-    """Replace one entry of each run's vector."""
+    """Replace one entry of each run's vector. A ``where`` would become masked stores, which can be slow."""
     index = jnp.clip(widened(index), 0, values.shape[axis] - 1)
-    if values.shape[axis] <= MOST_TO_REWRITE:
-        places = lax.broadcasted_iota(index.dtype, values.shape, axis)
-        return jnp.where(places == jnp.expand_dims(index, axis), entry, values)
     cells = values.ravel().at[_cells(values, index, axis)]
     flat = cells.set(
         entry.ravel(), mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False

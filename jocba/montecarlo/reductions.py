@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jocba.compilation.graph import shapes
+
 if TYPE_CHECKING:
     from jax.extend.core import JaxprEqn
 
@@ -90,6 +92,11 @@ def _reduce(names: list[str], partials: list[Partial], axis: int, in_order: bool
     return merge(result, _reduce(names, rest, axis, in_order), False)
 
 
+def _positions(values: Array, axis: int) -> Array:
+    """As wide as the values, so that one mask chooses among both."""
+    return lax.broadcasted_iota(np.int64 if values.dtype.itemsize == 8 else np.int32, values.shape, axis)
+
+
 def together(jobs: Sequence[tuple[JaxprEqn, Array]], axis: int) -> list[Array]:
     """The results of these reductions, each with its operand. The operands have one shape."""
     names = [equation.primitive.name for equation, _ in jobs]
@@ -103,15 +110,13 @@ def together(jobs: Sequence[tuple[JaxprEqn, Array]], axis: int) -> list[Array]:
     ]
     needed = sorted(set(sources))
     partials: list[Partial] = [
-        (values, lax.broadcasted_iota(equation.params["index_dtype"], values.shape, axis))
-        if equation.primitive.name in _NO_BETTER
-        else (values,)
+        (values, _positions(values, axis)) if equation.primitive.name in _NO_BETTER else (values,)
         for equation, values in (jobs[place] for place in needed)
     ]
     results = dict(
         zip(needed, _reduce([names[place] for place in needed], partials, axis, True), strict=True)
     )
     return [
-        jnp.asarray(results[source][0 if name in _COMBINE else 1])
-        for name, source in zip(names, sources, strict=True)
+        jnp.asarray(results[source][0 if name in _COMBINE else 1]).astype(shapes(equation.outvars)[0].dtype)
+        for name, source, (equation, _) in zip(names, sources, jobs, strict=True)
     ]

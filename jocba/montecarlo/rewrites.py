@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jocba.compilation.graph import shapes
-from jocba.montecarlo.kernels import MOST_TO_REWRITE, widened
+from jocba.montecarlo.kernels import widened
 from jocba.montecarlo.noise import threefry
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ Rewrite: TypeAlias = Callable[..., Sequence[Array]]
 
 # Up to here, comparing all pairs beats a sort.
 _MOST_TO_RANK = 40
+# Up to here, rewriting a whole array beats a general scatter into it.
+_MOST_TO_REWRITE = 100
 _UPDATES: dict[str, Callable[[Array, Array], Array]] = {
     "scatter": lambda _, new: new,
     "scatter-add": lax.add,
@@ -96,7 +98,7 @@ def _scatter(equation: JaxprEqn) -> Rewrite | None:
     window = tuple(size for axis, size in enumerate(values.shape) if axis not in axes)
     if indices.ndim != 1 or tuple(numbers.inserted_window_dims) != axes or update.shape != window:
         return None
-    if not axes or any(values.shape[axis] > MOST_TO_REWRITE for axis in axes):
+    if not axes or any(values.shape[axis] > _MOST_TO_REWRITE for axis in axes):
         return None
     if mode not in ("CLIP", "FILL_OR_DROP", "PROMISE_IN_BOUNDS"):
         return None

@@ -109,7 +109,7 @@ def replicate(outputs: Outputs, samples: Samples, choice: Array) -> Samples:
         earlier = (samples.counts > count) & (design == choice)
         samples = samples._replace(sums=pair_sums.with_one(sums, row, design, earlier))
     after = (*updated(mean, std, count, output), count + 1)
-    # The barrier keeps XLA from repeating this arithmetic for every design as it writes.
+    # The barrier puts every read before the first write, so that XLA can write in place.
     kept = lax.optimization_barrier(
         [jnp.where(design == choice, *pair) for pair in zip(after, before, strict=True)]
     )

@@ -8,8 +8,10 @@ import jax
 from jocba.montecarlo import hardware
 from jocba.montecarlo.vectorise import Layout
 
-# Pairs of designs times runs in a tile that keeps paired statistics on a CPU, and its runs.
-_PAIRS_A_TILE, _MOST_PAIRED_RUNS = 2**17, 256
+# Pairs of designs times runs in a tile that keeps paired statistics on a CPU.
+_PAIRS_A_TILE = 2**18
+# With the runs last, a narrower tile spends more on starting each operation than it saves in cache.
+_LEAST_PAIRED_RUNS = 96
 
 
 class Demands(NamedTuple):
@@ -21,13 +23,15 @@ class Demands(NamedTuple):
 def tile_layout(device: jax.Device, demands: Demands, runs: int, devices: int = 1) -> Layout:
     """The layout for so many runs, which so many devices like this one share."""
     designs, simulated, keeps_pairs = demands
-    layout = hardware.layout_for(device, designs, simulated, runs, devices)
+    layout = hardware.layout_for(device, designs, simulated, runs, devices, keeps_pairs)
     if not keeps_pairs:
         return layout
     if not layout.for_cpu:
         return hardware.layout_for(device, designs * (1 + designs // 4), simulated, runs, devices)
-    least = 64 if layout.axis == -1 else 1  # with the runs last, narrower tiles are not vectorised
-    return replace(layout, runs=min(max(_PAIRS_A_TILE // designs**2, least), layout.runs, _MOST_PAIRED_RUNS))
+    fitting = max(_PAIRS_A_TILE // designs**2, 1)
+    if layout.axis == -1:
+        fitting = hardware.staggered(max(fitting, _LEAST_PAIRED_RUNS))
+    return replace(layout, runs=min(fitting, layout.runs))
 
 
 def local_layout(demands: Demands, runs: int, workers: int) -> Layout:
