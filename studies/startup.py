@@ -6,21 +6,18 @@ Results are kept for each version of JAX, and the table shows all that are store
 """
 
 import math
-import os
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 
 from studies.pages import rewrite, table
+from studies.released import environment_for, released_tree
 from studies.store import ROOT, Store, study_parser
 
-RELEASED = "cc219fd"
 COMMANDS = {
     "compare": "compare cao-1 --budget 200 1000",
     "next": "next tests/data/inputs/long.csv --add 20",
@@ -41,9 +38,7 @@ HEADINGS = {
 
 def seconds(arguments, tree, **settings):
     """NaN if it fails, as the released commit's gaps does on jax 0.12."""
-    # Python's own bytecode cache must be on, as it is for an installed package.
-    path = os.pathsep.join(map(str, (tree, tree / "solvers")))
-    environment = {**os.environ, "PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "", **settings}
+    environment = {**environment_for(tree), **settings}
     start = time.perf_counter()
     outcome = subprocess.run([sys.executable, *arguments], env=environment, cwd=tree, capture_output=True)
     if outcome.returncode and tree == ROOT:
@@ -86,8 +81,10 @@ def startup_table(results):
         if key != "version":
             release, _, command = key.removeprefix("jax ").partition(": ")
             cells = (f"{times[case]:.2f}" if case in times else "" for case in HEADINGS)
-            rows.append([release, f"`{command}`", *cells])
-    return table(["JAX", "command", *HEADINGS.values()], sorted(rows, key=lambda row: row[0]))
+            share = times.get("first", 0) / times.get("released, first", math.inf)
+            rows.append([release, f"`{command}`", *cells, f"{share:.0%}" if share else ""])
+    headings = ["JAX", "command", *HEADINGS.values(), "first call over the released version's"]
+    return table(headings, sorted(rows, key=lambda row: row[0]))
 
 
 def main():
@@ -95,11 +92,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     prefix = f"jax {version('jax')}"
-    with tempfile.TemporaryDirectory() as folder, Store("startup", args.seconds, args.afresh) as store:
-        released, archive = Path(folder, "released"), Path(folder, "released.tar")
-        subprocess.run(["git", "archive", "--output", archive, RELEASED], cwd=ROOT, check=True)
-        with tarfile.open(archive) as files:
-            files.extractall(released, filter="data")
+    with released_tree() as released, Store("startup", args.seconds, args.afresh) as store:
         for tree in (released, ROOT):
             seconds(["-m", "compileall", "-q", "jocba", "solvers"], tree)
         for name, arguments in BASELINES.items():

@@ -49,8 +49,8 @@ def quick_programs():
     from jocba.montecarlo import hardware, program
 
     with pytest.MonkeyPatch.context() as patch:
-        least = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
-        patch.setattr(program, "compiler_options", lambda platform: supported(FAST_TO_COMPILE | least))
+        least = FAST_TO_COMPILE | {"xla_llvm_disable_expensive_passes": True}
+        patch.setattr(program, "compiler_options", lambda platform: supported(least))
         patch.setattr(hardware, "_CACHED_CELLS", 0)
         yield
 

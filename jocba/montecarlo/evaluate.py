@@ -15,7 +15,7 @@ from jocba.errors import InputError
 from jocba.executors import ExecutorLike, executor_fault, open_pool
 from jocba.montecarlo import arguments, hardware
 from jocba.montecarlo.block import Experiment
-from jocba.montecarlo.evaluation import Evaluation, summarise
+from jocba.montecarlo.evaluation import Evaluation, Evaluations, summarise
 from jocba.montecarlo.placement import finished_parts
 from jocba.montecarlo.totals import Totals
 from jocba.precision import is_transformed
@@ -63,7 +63,7 @@ def evaluate(
     n0: float | None = None,
     delta: float | None = None,
     **options: Unpack[_Options],
-) -> dict[str, Evaluation]: ...
+) -> Evaluations: ...
 
 
 def evaluate(
@@ -86,7 +86,7 @@ def evaluate(
     executor: ExecutorLike = None,
     progress: bool = False,
     outcomes: bool = False,
-) -> Evaluation | dict[str, Evaluation]:
+) -> Evaluation | Evaluations:
     """Run a procedure many times on a problem, and count how often it selects correctly.
 
     PCS is the share of correct runs, with standard error √(PCS (1 − PCS)/runs). The result for a seed does

@@ -1,4 +1,4 @@
-"""jocba against a C loop, sim-tools and a NumPy loop."""
+"""jocba against a C loop, its released version, sim-tools and a NumPy loop."""
 
 import subprocess
 import tempfile
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import jocba
+from studies.released import evaluating, released_tree
 from studies.speed.timing import ladder, ours, race, timed
 
 HERE = Path(__file__).parents[1]
@@ -21,7 +22,7 @@ SIZES = [
 
 
 def against_c():
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, released_tree() as tree:
         program = Path(folder) / "sequential"
         subprocess.run(
             ["cc", "-O3", "-march=native", HERE / "sequential.c", "-o", program, "-lm"], check=True
@@ -40,7 +41,9 @@ def against_c():
                 }
                 if name == "daa":
                     contenders["auto"] = ours(problem, "auto", budget, runs)
-                yield f"{name}, {designs} designs", {**race(**contenders), "first call, seconds": compiling}
+                with evaluating(tree, name, designs, std, budget, runs) as released:
+                    raced = race(**contenders, released=released)
+                yield f"{name}, {designs} designs", {**raced, "first call, seconds": compiling}
 
 
 def against_sim_tools():
