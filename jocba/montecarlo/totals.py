@@ -5,9 +5,14 @@ The runs of a batch are numbered in rounds, each of which has one run of every p
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from jocba.printing import Columns, data_frame, text_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Outcomes(NamedTuple):
@@ -28,6 +33,19 @@ class Outcomes(NamedTuple):
     stopped: np.ndarray
     selected: np.ndarray
     counts: np.ndarray
+
+    def _columns(self) -> Columns:
+        axes = ("problem", "run", "budget_index")[-self.correct.ndim :]
+        places = dict(zip(axes, np.indices(self.correct.shape), strict=True))
+        by_run = {name: values for name, values in self._asdict().items() if values.ndim == len(axes)}
+        return {heading: values.ravel() for heading, values in (places | by_run).items()}
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each ``run`` and ``budget_index``, and ``problem`` in a batch, without the designs."""
+        return data_frame(self._columns())
+
+    def __str__(self) -> str:
+        return text_table(self._columns())
 
 
 class Sum(IntEnum):

@@ -78,6 +78,10 @@ def test_the_outcomes_are_the_runs_behind_the_means(problem):
         (runs.correct * 1.0 - first.correct, result.difference, result.difference_stderr),
     ]:
         np.testing.assert_allclose([mean, error], [values.mean(axis), stats.sem(values, axis, 0)], atol=1e-12)
+    table = runs.to_pandas()
+    by_budget = table.groupby(["problem", "budget_index"][1 - axis :])
+    np.testing.assert_allclose(by_budget.opportunity_cost.mean(), result.eoc.ravel())
+    assert str(runs).split("\n")[0].split() == list(table) and table.run.max() == 699
 
 
 def test_a_result_prints_and_becomes_a_table():

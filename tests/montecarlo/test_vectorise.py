@@ -51,7 +51,7 @@ def test_random_functions_agree_with_plain_jax(part):
     check_random_functions(0, part, 4)
 
 
-@pytest.mark.parametrize(("size", "axis"), SHAPES[:3])
+@pytest.mark.parametrize(("size", "axis"), [*SHAPES[:3], (157, -1)])
 def test_nan_ties_and_narrow_indices_at_each_depth_of_reduction(size, axis):
     def function(x, y):
         names = (
