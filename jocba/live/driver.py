@@ -27,6 +27,7 @@ _IDLE_NOTE = (
     "The workers sat idle for most of the time, since each stage waits for its slowest replication. "
     "asynchronous=True, or --asynchronous, keeps them busy, but a seed then no longer fixes the result."
 )
+_BAR_WITHOUT_FORECAST = "{n_fmt} of at most {total_fmt} [{elapsed}, {rate_fmt}]"
 
 
 def with_notes(result: Selection, notes: Iterable[str]) -> Selection:
@@ -148,6 +149,8 @@ class Driver:
         study, ledger = self._study, self._ledger
         done = study.tally.used().sum() + self._cost([*ledger.finished, *ledger.held.values()])
         options = {"unit": "time" if study.timed else "run", "unit_scale": study.timed, "leave": False}
+        if study.planner.procedure.stops:
+            options["bar_format"] = _BAR_WITHOUT_FORECAST
         with tqdm(
             total=max(study.budget, done), initial=done, disable=not progress, delay=1, **options
         ) as bar:

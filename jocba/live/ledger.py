@@ -3,9 +3,13 @@
 import numpy as np
 
 from jocba.live.interrupts import uninterrupted
+from jocba.live.look_ahead import LookAhead
 from jocba.live.numbering import Taken
 from jocba.live.replication import MOST_REPLICATIONS, Record
 from jocba.live.tally import Tally
+
+# The weight of the latest arrival in the mean size of arrivals.
+_LATEST_WEIGHT = 1 / 8
 
 
 def _add(tally: Tally, record: Record) -> None:
@@ -22,6 +26,7 @@ class Ledger:
         finished: The records of the open stage.
         held: The records that wait for an earlier replication, by design and number.
         seen: With ``look_ahead``, a second tally in which the held outputs count too.
+        together: How many records have lately come at a time.
         used_rng: The mask of the designs on which the simulator has drawn from its generator.
     """
 
@@ -31,16 +36,18 @@ class Ledger:
         self._out = np.zeros(designs, np.int64)
         self.finished: list[Record] = []
         self.held: dict[tuple[int, int], Record] = {}
-        self.seen = Tally(designs, tally.times is not None) if look_ahead else None
+        self.seen = LookAhead(designs, tally.times is not None) if look_ahead else None
+        self.together = 1.0
         self.used_rng = np.zeros(designs, bool)
 
     def hand_out(self, design: int) -> int:
         """The number of a design's next replication. Gaps come first."""
         self._out[design] += 1
         self._tally.pending[design] += 1
+        number = self._numbers.take(design)
         if self.seen is not None:
-            self.seen.pending[design] += 1
-        return self._numbers.take(design)
+            self.seen.start(design, number)
+        return number
 
     def claim(self, record: Record) -> bool:
         """Take the number of a replication from a journal, and say whether it was free."""
@@ -49,8 +56,11 @@ class Ledger:
     def receive(self, records: list[Record]) -> None:
         """Replications that were handed out have finished."""
         self.finished += records
+        self.together += _LATEST_WEIGHT * (len(records) - self.together)
         for task, _ in records:
             self._out[task.design] -= 1
+        if self.seen is not None:
+            self.seen.finish(records)
 
     def without_gaps(self) -> np.ndarray:
         """The replications that each design needs for its held outputs to count."""

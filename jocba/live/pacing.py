@@ -13,7 +13,6 @@ _LEAST_STAGE, LARGEST_STAGE = 8, 10**6
 # The second hides the time that it takes to record the first.
 _TASKS_A_WORKER = 2
 # An asynchronous run refills the executor's queue from the first share of the workers to the second.
-# A longer queue would be planned on older outputs.
 _LEAST_QUEUE, _LONGEST_QUEUE = 1 / 8, 1 / 4
 # The replications a worker that may always be planned without news from a slow one.
 _BLIND_A_WORKER = 4
@@ -72,15 +71,22 @@ class Asynchronous(Stages):
         if not study.pilot_left():
             size = min(size, (self.batch or LARGEST_STAGE) - under_way)
             if under_way and not planner.procedure.has_own_guarantee:
-                size = min(size, self._blind_allowance(workers))
-        if size <= 0:
-            return np.zeros_like(study.tally.counts)
-        if seen is None or not self.ledger.held or study.pilot_left():
-            return study.plan(size)
+                size = min(size, self._most_under_way(workers) - under_way, self._blind_allowance(workers))
         # If the held outputs are enough to stop, more would be wasted while they wait for their turn.
-        if study.stopped() or planner.done(seen, study.budget):
-            size = 0
-        return planner.commit(planner.stage(seen, size, study.budget))
+        if size <= 0 or (seen is not None and self.ledger.held and planner.done(seen, study.budget)):
+            return np.zeros_like(study.tally.counts)
+        # A summary has no single replications to compare, and the pilot needs none of it.
+        if seen is None or study.pilot_left() or planner.setup.paired or planner.procedure.uses_pairs:
+            return study.plan(size, seen)
+        return study.plan(size, seen.forecast())
+
+    def _most_under_way(self, workers: int) -> int:
+        """A queued replication is chosen on older outputs, so a queue must be needed or cost nothing.
+
+        Outputs come together if they finish while a plan is made, and the queue then covers two plans.
+        It costs nothing once a whole stage would be as long.
+        """
+        return max(workers + round(2 * (self.ledger.together - 1)), self.stage_size())
 
     def _blind_allowance(self, workers: int) -> int:
         """How much more may be planned before the procedure hears of a slow replication or design."""

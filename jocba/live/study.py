@@ -98,14 +98,17 @@ class Study:
         """The replications of the pilot that have not been handed out."""
         return int(np.maximum(self.n0 - self.tally.counts - self.tally.pending, 0).sum())
 
-    def _order(self, size: int) -> Order:
+    def _order(self, size: int, seen: Tally | None = None) -> Order:
         if self.pilot_left():
             return self.planner.pilot(self.tally, self.n0, size, self.budget)
-        return self.planner.stage(self.tally, 0 if self.stopped() else size, self.budget)
+        return self.planner.stage(seen or self.tally, 0 if self.stopped() else size, self.budget)
 
-    def plan(self, size: int) -> np.ndarray:
-        """At most ``size`` more replications: of the pilot while it lasts, and then of the procedure."""
-        return self.planner.commit(self._order(size))
+    def plan(self, size: int, seen: Tally | None = None) -> np.ndarray:
+        """At most ``size`` more replications: of the pilot while it lasts, and then of the procedure.
+
+        It chooses by ``seen`` if that is given, but stops only by the outputs that count.
+        """
+        return self.planner.commit(self._order(size, seen))
 
     def replay(self, size: int) -> None:
         """Take the procedure's state through a stage whose replications are known from a journal."""

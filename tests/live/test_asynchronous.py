@@ -9,9 +9,11 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 import jax
 import numpy as np
 import pytest
+from tqdm import tqdm
 
 import jocba
-from jocba.live.replication import Seeds
+from jocba.live.look_ahead import LookAhead
+from jocba.live.replication import Outcome, Seeds, Task
 from jocba.live.study import Study
 
 DESIGNS = [1.0, 2.0, 3.0, 4.0, 5.0]
@@ -135,6 +137,69 @@ def test_the_budget_is_not_spent_before_a_slow_design_is_heard(run, procedure, s
 
     result, _ = run(400, lambda design, rng: rng.normal(design), duration, procedure=procedure)
     assert max(submitted) <= 25 + 4 * WORKERS and result.spent == 400
+
+
+def test_the_others_are_told_apart_while_a_slow_design_is_unheard(run):
+    result, _ = run(
+        85, lambda design, rng: rng.normal(design), lambda task, _: 1e6 if task.design == 4 else 1
+    )
+    # Equal shares would be 17.
+    assert result.counts[:2].min() > 17 > result.counts[2:].max()
+
+
+def test_nothing_is_queued_until_a_stage_would_be_as_long(run):
+    def duration(task, value):
+        under_way[len(run.clock.finished)] = len(run.clock.submitted) - len(run.clock.finished)
+        return 1
+
+    under_way = {}
+    run(300, duration=duration)
+    assert {under_way[done] for done in range(25, 10 * WORKERS)} == {WORKERS}
+    assert {under_way[done] for done in range(220, 270)} == {18, 19, 20}
+
+
+def test_a_queue_covers_the_replications_that_finish_during_a_plan(run, monkeypatch):
+    def two_at_a_time(clock, *_):
+        under_way[len(clock.finished)] = len(clock.submitted) - len(clock.finished)
+        for _ in range(min(2, under_way[len(clock.finished)])):
+            wait(clock)
+
+    wait, under_way = Clock.wait, {}
+    monkeypatch.setattr(Clock, "wait", two_at_a_time)
+    run(150)
+    assert {under_way[done] for done in range(40, 130, 2)} == {WORKERS + 2}
+
+
+def first_to_finish(rng, correlations):
+    """Twelve replications of each design start at once, and the first 40 of all have come."""
+    noise, other = rng.normal(size=(2, 5, 12))
+    times = correlations[:, None] * noise + np.sqrt(1 - correlations[:, None] ** 2) * other
+    seen = LookAhead(5, False)
+    for design, number in np.ndindex(5, 12):
+        seen.start(design, number)
+    for place in np.argsort(times, axis=None)[:40].tolist():
+        design, number = divmod(place, 12)
+        output = 100 + 3**design * noise.item(design, number)
+        seen.finish([(Task(0, design, number, 0), Outcome(output, 0))])
+        seen.add(design, [output], 0)
+    return seen, noise.mean(1)
+
+
+@pytest.mark.parametrize("correlations", [[1] * 5, [-1] * 5, [0] * 5, [1, 1, 0, -1, -1]])
+def test_the_forecast_makes_up_for_the_outputs_of_slow_runs(correlations):
+    rng, correlations, errors = np.random.default_rng(0), np.array(correlations), []
+    for _ in range(100):
+        seen, whole = first_to_finish(rng, correlations)
+        forecast = seen.forecast()
+        assert forecast.committed().tolist() == [12] * 5
+        errors.append([(tally.moments()[0] - 100) / 3 ** np.arange(5) - whole for tally in (seen, forecast)])
+    # In the direction in which the quick outputs mislead.
+    plain, corrected = np.mean(np.array(errors) * np.where(correlations > 0, -1, 1), axis=2).T
+    gain = plain - corrected
+    assert (abs(gain.mean()) > 4 * gain.std() / 10) == correlations.any()
+    assert abs(corrected.mean()) < max(plain.mean(), 4 * corrected.std() / 10)
+    if abs(correlations.sum()) == 5:
+        assert abs(corrected.mean()) < plain.mean() * 2 / 3
 
 
 def test_batch_limits_what_is_under_way_after_the_pilot(run):
@@ -263,6 +328,15 @@ def test_a_budget_of_time_is_kept_although_the_long_runs_report_last(run):
     assert run(125, lambda design, rng: (simulate(design, rng), 10), timed=True)[0].spent == 120
 
 
+def test_the_forecast_has_the_time_that_is_committed():
+    seen = LookAhead(5, True)
+    for design, (outputs, time) in enumerate([([1, 2], 0), ([1, 2, 4], 6), ([3], 5), ([0, 2], 6), ([], 0)]):
+        seen.add(design, outputs, time)
+    seen.pending[:] = 0, 1, 2, 0, 3
+    forecast = seen.forecast()
+    assert forecast.committed() == pytest.approx([0, 8, 15, 6, 10]) and forecast.counts.min() == 2
+
+
 def test_a_failure_keeps_all_that_was_under_way(run):
     def fragile(design, rng):
         return np.nan if (value := simulate(design, rng)) < -6 else value
@@ -296,6 +370,14 @@ def test_dask():
         )
     assert result.spent == 50
     assert_first_replications(result)
+
+
+def test_the_progress_bar_forecasts_no_end_from_a_ceiling(run, monkeypatch, capsys):
+    monkeypatch.setattr("jocba.live.driver.tqdm", lambda **options: tqdm(**{**options, "delay": 0}))
+    run(30, progress=True)
+    assert "0/30 [00:00<" in capsys.readouterr().err
+    run(30, progress=True, **GUARANTEE)
+    assert "0 of at most 30 [00:00, " in capsys.readouterr().err
 
 
 def test_the_default_notes_idle_workers(run, monkeypatch):
