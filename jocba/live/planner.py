@@ -132,6 +132,9 @@ class Planner:
         """What the procedure sees before a stage of this size, without the pairs that it asks for."""
         (means, stds), spent = tally.moments(), tally.committed()
         costs = None if tally.times is None else tally.costs()
+        if costs is not None:
+            # A design that has reported no time would seem never to have been sampled, and get everything.
+            spent = spent + np.where(tally.times == 0, tally.counts * costs, 0)
         stage = Stage._make([np.float64(spent.sum() + size), np.float64(size)])
         means = self.sign * means
         own = [means, stds, tally.counts.astype(float), spent, costs]

@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 import threading
@@ -147,6 +148,18 @@ def test_a_budget_of_reported_time():
         jocba.select(lambda design, rng: (1.0, 2.0), DESIGNS, 400)
     with pytest.raises(jocba.InputError, match="time of 0"):
         jocba.select(lambda design, rng: (rng.random(), 0), DESIGNS, 400, timed=True)
+
+
+@pytest.mark.parametrize("procedure", ["auto", "equal"])
+def test_a_design_that_takes_no_time_counts_as_the_fastest(procedure):
+    def timed(design, rng):
+        assert next(calls) < 1000, "the budget is never spent"
+        return simulate(design, rng), 0 if design == DESIGNS[0] else 2
+
+    calls = itertools.count()
+    result = jocba.select(timed, DESIGNS, 200, procedure=procedure, timed=True)
+    assert result.spent == 2 * result.counts[1:].sum() == 200
+    assert procedure == "auto" or np.ptp(result.counts) <= 1
 
 
 def test_a_budget_of_time_that_cannot_pay_for_the_pilot_is_not_overspent():
