@@ -14,6 +14,7 @@ from jocba.compilation.interpreter import Meter, RunsLong
 from jocba.compilation.numpy_operations import OPERATIONS as RULES
 from jocba.compilation.scope import keeping_programs
 from jocba.compilation.translation import interpreted
+from tests.marks import slow_after
 from tests.montecarlo.operations import OPERATIONS, awkward_values, whole
 
 
@@ -175,11 +176,14 @@ MEANS, STDS = [0.0, 0.0, 0.4, 1.0, 30.0], [1.0, 3.0, 0.0, 1e-3, 2.0]
 
 @pytest.mark.parametrize(
     "problem",
-    [
-        jocba.Problem(MEANS, STDS),
-        jocba.Problem(np.arange(5), STDS, jocba.TopM(2), times=[1, 2, 3, 4, 50]),
-        jocba.Problem(np.arange(5), np.full(5, 2), correlation=0.6),
-    ],
+    slow_after(
+        1,
+        [
+            jocba.Problem(MEANS, STDS),
+            jocba.Problem(np.arange(5), STDS, jocba.TopM(2), times=[1, 2, 3, 4, 50]),
+            jocba.Problem(np.arange(5), np.full(5, 2), correlation=0.6),
+        ],
+    ),
     ids=["tied", "timed", "paired"],
 )
 def test_a_command_compiles_no_solver_and_agrees_with_the_library(problem, compilations):

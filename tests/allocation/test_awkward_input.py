@@ -26,12 +26,14 @@ def transformed(goal, scale, shift):
     return Problem(MEANS * scale + shift, STDS * abs(scale), goal, maximize=scale < 0)
 
 
+@pytest.mark.slow
 def test_one_design_takes_everything():
     problem = Problem([3], [2])
     assert all(weights == 1 for weights in on_simplex(problem).values())
     assert jocba.apcs(problem, [1], 5) == jocba.pcs(problem, [1], 5) == 1
 
 
+@pytest.mark.slow
 def test_two_designs_share_as_their_standard_deviations():
     for name, weights in on_simplex(Problem([0, 1], [1, 3])).items():
         np.testing.assert_allclose(weights, [0.5, 0.5] if name == "equal" else [0.25, 0.75], atol=1e-8)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jocba
 from jocba import Problem, batches
 from jocba.problem import members
+from tests.marks import slow_after
 
 RNG = np.random.default_rng(0)
 MEANS, (STDS, TIMES) = RNG.normal(size=(3, 4)), RNG.uniform(0.5, 2, (2, 3, 4))
@@ -22,7 +23,9 @@ def two_problems_at_once(monkeypatch):
     monkeypatch.setattr(batches, "_DESIGNS_AT_ONCE", 8)
 
 
-@pytest.mark.parametrize("goal", [jocba.Best(), SIMPLEST], ids=lambda goal: type(goal).__name__)
+@pytest.mark.parametrize(
+    "goal", slow_after(1, [jocba.Best(), SIMPLEST]), ids=lambda goal: type(goal).__name__
+)
 def test_a_batch_agrees_with_its_problems(goal):
     def answers(problem, weights, budget):
         solution = jocba.solve(problem, budget, spent=[1, 2, 3, 4])

@@ -57,6 +57,7 @@ def test_the_gap_bounds_the_loss_of_a_search_cut_short():
     assert 1e-6 < early.log_error - jocba.solve(PROBLEM, 300).log_error <= early.gap
 
 
+@pytest.mark.slow
 def test_random_problems_are_certified():
     rng, shape = np.random.default_rng(0), (512, 5)
     means, stds, times = (

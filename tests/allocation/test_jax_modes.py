@@ -40,6 +40,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "goal"),
     [*((name, Best()) for name in CALLS), ("pcs", TopM(2)), ("apcs", SIMPLEST), ("solve", TopM(2))],
@@ -79,6 +80,7 @@ def test_every_goal_traces_without_rank_promotion():
         assert jax.eval_shape(jax.grad(everything), jnp.ones(4)).shape == (4,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [Best(), TopM(2)])
 def test_checkify_finds_no_division_by_zero_and_no_nan_in_solve(goal):
     solve = jax.jit(checkify.checkify(jocba.solve, checkify.float_checks))

@@ -98,6 +98,7 @@ def test_a_budget_that_is_all_spent_leaves_no_choice():
         np.testing.assert_allclose(solution.weights, [0, 0.1, 0.2, 0.3, 0.4], atol=1e-15)
 
 
+@pytest.mark.slow
 def test_free_boundaries_match_scipy_on_weights_and_boundaries_together():
     def log_error(point):
         weights, (upper, lower) = special.softmax(point[:SIZE]), point[SIZE:]
@@ -164,6 +165,7 @@ def test_stopping_early_warns_and_the_gap_still_bounds_the_loss():
     assert 0 < early.log_error - jocba.solve(PROBLEM, 100).log_error <= early.gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", ["best", "bSG threshold"])
 def test_sequential_shares_are_finite_in_float32_on_ties_zeros_and_extremes(goal):
     rng = np.random.default_rng(3)

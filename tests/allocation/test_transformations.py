@@ -9,6 +9,7 @@ import jocba
 from jocba import Problem
 from jocba.allocation.rules import RULES
 from tests.allocation.cases import GOALS, MEANS, SIZE, STDS
+from tests.marks import slow_after
 
 INPUTS = np.concatenate([MEANS, STDS, [1, 2, 0.5, 1.5, 1], [100]])
 SPENDS = np.array([[0.0, 0, 0, 0, 0], [0, 0, 0, 20, 15], [60, 0, 0, 0, 0]])
@@ -28,12 +29,15 @@ def central_differences(function, inputs):
 
 @pytest.mark.parametrize(
     ("goal", "keywords", "jacobian"),
-    [
-        *((goal, {}, jax.jacrev) for goal in GOALS),
-        ("best", {"objective": "chernoff"}, jax.jacfwd),
-        ("best", {"objective": "pcs"}, jax.jacfwd),
-        ("top-m", {"free_boundaries": True, "tolerance": 1e-13}, jax.jacfwd),
-    ],
+    slow_after(
+        2,
+        [
+            *((goal, {}, jax.jacrev) for goal in GOALS),
+            ("best", {"objective": "chernoff"}, jax.jacfwd),
+            ("best", {"objective": "pcs"}, jax.jacfwd),
+            ("top-m", {"free_boundaries": True, "tolerance": 1e-13}, jax.jacfwd),
+        ],
+    ),
     ids=lambda value: getattr(value, "__name__", str(value)),
 )
 def test_derivatives_in_means_stds_times_and_budget_match_central_differences(goal, keywords, jacobian):

@@ -10,6 +10,7 @@ from jocba import InputError, Problem
 from jocba.analysis.comparison import notes_on
 from jocba.pytrees import with_fields
 from tests.allocation.cases import GOALS, MEANS, STDS
+from tests.marks import slow_after
 
 PROBLEM = Problem(MEANS, STDS, names=["a", "b", "c", "d", "e"])
 RULES = ["equal", "ocba", "chen-2000", "large-deviations", "budget-adaptive"]
@@ -97,6 +98,7 @@ def test_bad_comparisons_are_refused(arguments, message):
         jocba.compare(PROBLEM, *arguments)
 
 
+@pytest.mark.slow
 def test_least_budget_of_two_designs_has_a_closed_form_and_a_derivative():
     def budget(gap, target=0.99, **keywords):
         return jocba.least_budget(Problem([0, gap], [1, 3]), target, **keywords)
@@ -112,11 +114,14 @@ def test_least_budget_of_two_designs_has_a_closed_form_and_a_derivative():
 
 @pytest.mark.parametrize(
     ("goal", "rule", "objective"),
-    [
-        ("best", "budget-adaptive", "pcs"),
-        ("best", "pcs-optimum", "pcs"),
-        ("bSG ordinal", "apcs-optimum", "apcs"),
-    ],
+    slow_after(
+        1,
+        [
+            ("best", "budget-adaptive", "pcs"),
+            ("best", "pcs-optimum", "pcs"),
+            ("bSG ordinal", "apcs-optimum", "apcs"),
+        ],
+    ),
 )
 def test_least_budget_reaches_its_target(goal, rule, objective):
     problem = Problem(MEANS, STDS, GOALS[goal])

@@ -184,6 +184,7 @@ def test_ctrl_c_reports_what_finished_and_leaves_nothing_running(cli, name):
     assert cli(line, *simulator()).data["spent"] == 25
 
 
+@pytest.mark.slow
 def test_killed_at_random_moments_it_resumes_with_every_replication_once(cli):
     command, line = (
         simulator(f"echo $2 >> started; sleep 0.0$(($2 % 3)); {OUTPUT}"),

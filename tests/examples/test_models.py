@@ -50,6 +50,7 @@ def assert_moments(sample, means, stds):
     assert_mean((np.asarray(sample) - np.expand_dims(means, -1)) ** 2, stds**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REPLICATIONS)
 def test_a_model_has_the_stated_means_stds_and_times(name):
     problem = jocba.example(name)

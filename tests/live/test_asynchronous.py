@@ -294,6 +294,7 @@ def test_a_smaller_budget_leaves_gaps_open_and_says_so(run, tmp_path):
     assert result.spent == 77 and not clock.submitted and "may favour quick runs" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_resuming_restores_the_designs_that_a_procedure_has_dropped(run, tmp_path, monkeypatch):
     studies, result = [], Study.result
     monkeypatch.setattr(Study, "result", lambda study: studies.append(study) or result(study))

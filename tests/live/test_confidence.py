@@ -96,6 +96,7 @@ def test_zero_one_outputs_get_wilsons_interval():
     assert np.column_stack([low, high]) == pytest.approx(np.array(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

@@ -68,6 +68,7 @@ def test_each_replication_is_on_disk_before_the_next_starts(path, monkeypatch):
     assert synced[-1] == 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -8,6 +8,7 @@ import pytest
 import jocba
 from jocba.montecarlo.noise import threefry
 from jocba.montecarlo.outputs import Outputs, Truth
+from tests.marks import slow_after
 
 pytestmark = pytest.mark.usefixtures("quick_programs")
 
@@ -47,17 +48,20 @@ def live_counts(outputs, budget, goal, procedure, delta, time):
 
 @pytest.mark.parametrize(
     ("procedure", "goal", "delta", "time"),
-    [
-        ("auto", jocba.Best(), 1, None),
-        ("auto", jocba.Best(), 7, None),
-        ("auto", jocba.TopM(2), 1, None),
-        ("ocba", jocba.Best(), 1, None),
-        ("ocba", jocba.Best(), 1, 2.0),
-        ("faa", jocba.Best(), 1, None),
-        ("aoap", jocba.Best(), 1, None),
-        ("ocba", ORDINAL, 7, None),
-        ("levin", THRESHOLD, 1, None),
-    ],
+    slow_after(
+        4,
+        [
+            ("auto", jocba.Best(), 1, None),
+            ("auto", jocba.Best(), 7, None),
+            ("auto", jocba.TopM(2), 1, None),
+            ("ocba", jocba.Best(), 1, None),
+            ("ocba", jocba.Best(), 1, 2.0),
+            ("faa", jocba.Best(), 1, None),
+            ("aoap", jocba.Best(), 1, None),
+            ("ocba", ORDINAL, 7, None),
+            ("levin", THRESHOLD, 1, None),
+        ],
+    ),
 )
 def test_selector_decides_as_the_batched_procedure(procedure, goal, delta, time):
     problem = jocba.Problem(MEANS, STDS, goal, times=time and [time] * len(MEANS))

@@ -88,6 +88,7 @@ def test_equal_in_one_batch_is_equal_stage_by_stage():
     assert results["staged"].difference_stderr == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["equal", "ocba", "faa", "daa", "aoap"])
 def test_the_published_table_is_reproduced(name):
     for example, columns in (("cao-1", [0, 2, 6]), ("cao-2", [1, 2])):
@@ -97,6 +98,7 @@ def test_the_published_table_is_reproduced(name):
         assert (np.abs(result.pcs - printed) < 4 * result.stderr * 1.1**0.5 + 0.0005).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "daa"])
 def test_float32_agrees_with_float64(name):
     double = jocba.evaluate(CAO, name, [200, 1000], runs=10_000)
@@ -104,6 +106,7 @@ def test_float32_agrees_with_float64(name):
     assert (np.abs(single.pcs - double.pcs) < double.stderr).all()
 
 
+@pytest.mark.slow
 def test_auto_beats_daa_on_normal_and_on_rare_outputs():
     chances = jnp.array([0.04, 0.03, 0.1, 0.02, 0.05])
     rare = jocba.Problem(

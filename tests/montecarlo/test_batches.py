@@ -9,6 +9,7 @@ from scipy import stats
 
 import jocba
 from jocba.problem import members
+from tests.marks import slow_after
 
 RNG = np.random.default_rng(0)
 MEANS, STDS, TIMES = RNG.normal(size=(3, 4)), RNG.uniform(1, 3, (3, 4)), RNG.uniform(0.5, 2, (3, 4))
@@ -26,14 +27,17 @@ PLAIN = jocba.Problem(MEANS, STDS)
 
 @pytest.mark.parametrize(
     ("batch", "procedure", "options"),
-    [
-        (PLAIN, "auto", {}),
-        (SIMPLEST, "ocba", {"delta": 7}),
-        (jocba.Problem(MEANS, STDS, jocba.TopM(2), TIMES), "ocba", {}),
-        (jocba.Problem(MEANS, STDS, correlation=MATRICES), "auto", {"guarantee": 0.9}),
-        (jocba.Problem(MEANS, STDS, correlation=[0.1, 0.9, 0.5]), "kn", {}),
-        (PLAIN, "rinott", {}),
-    ],
+    slow_after(
+        2,
+        [
+            (PLAIN, "auto", {}),
+            (SIMPLEST, "ocba", {"delta": 7}),
+            (jocba.Problem(MEANS, STDS, jocba.TopM(2), TIMES), "ocba", {}),
+            (jocba.Problem(MEANS, STDS, correlation=MATRICES), "auto", {"guarantee": 0.9}),
+            (jocba.Problem(MEANS, STDS, correlation=[0.1, 0.9, 0.5]), "kn", {}),
+            (PLAIN, "rinott", {}),
+        ],
+    ),
 )
 def test_a_batch_agrees_with_its_problems_one_by_one(batch, procedure, options):
     """The first problem has a single problem's noise, so it agrees exactly."""

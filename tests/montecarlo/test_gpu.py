@@ -48,6 +48,7 @@ def has_open_loop(jaxpr):
     return here or any(map(has_open_loop, subjaxprs(jaxpr)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "problem", "delta", "cap", "dtype"), CASES)
 def test_lowers_for_cuda_with_stage_loops_of_fixed_length(name, problem, delta, cap, dtype):
     layout, timed = Layout(1024, -1, for_cpu=False), problem.times is not None
@@ -81,6 +82,7 @@ def test_lowers_for_cuda_with_stage_loops_of_fixed_length(name, problem, delta, 
     lowered("score", state, scenario, real)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "procedure", "options"),
     [

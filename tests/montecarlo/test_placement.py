@@ -46,6 +46,7 @@ def test_workers_and_their_order_change_nothing(stderr):
         assert same(run(None), run(alone)) and same(run(None), run(shuffling))
 
 
+@pytest.mark.slow
 def test_several_devices_all_work_and_give_the_same_result():
     program = """
 import json, jocba
@@ -63,6 +64,7 @@ print(json.dumps([sorted(used), result.eoc.tolist(), result.counts.tolist()]))
     assert json.loads(printed.stdout) == [[0, 1, 2], here.eoc.tolist(), here.counts.tolist()]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker_with_the_users_own_model_and_rule(monkeypatch):
     from distributed import Client, LocalCluster
 

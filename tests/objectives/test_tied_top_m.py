@@ -22,6 +22,7 @@ def log_passing(gap, error, tied_errors):
     return special.logsumexp(special.logsumexp(ways, 0) + stats.norm.logpdf(x, gap, error)) + np.log(step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stds", [[0.1, 0.1, 5, 0.1, 0.1], [0.1, 0.1, 0.1, 0.2, 0.1], [0.1, 0.3, 0.2, 0.1, 0.1]]
 )

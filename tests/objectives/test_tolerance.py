@@ -59,7 +59,9 @@ def test_the_exact_error_agrees_with_quadrature_and_with_sampling(goal, m):
     batch = Problem(means, errors, goal)
     found = jocba.pcs(batch, EQUAL, 6, log_error=True)
     assert found[1] == -np.inf
-    assert (found <= jocba.apcs(batch, EQUAL, 6, log_error=True) + 1e-9).all()
+    # One log error is near -1e7, where neighbouring floats are 2e-9 apart.
+    rounded_up = jocba.apcs(batch, EQUAL, 6, log_error=True) * (1 - 4 * np.finfo(float).eps)
+    assert (found <= rounded_up + 1e-9).all()
 
     expected = np.array(
         [scipy_tolerance.log_error(*pair, m, 0.25) for pair in zip(means[2:], errors[2:], strict=True)]

@@ -21,7 +21,7 @@ MEANS, STDS = np.array([3.0, 1, 2, 0, 4]), np.array([5.0, 8, 3, 5, 6])
 TIMES = np.array([1, 2, 0.5, 1.5, 1])
 # Time runs through one mechanism for all goals, so it meets every procedure on these.
 CASES = [
-    (goal, name, timed)
+    pytest.param(goal, name, timed, marks=() if goal in ("best", "top-m") else pytest.mark.slow)
     for timed, goals in ((False, GOALS), (True, ["best", "bSG threshold"]))
     for goal in goals
     for name in procedures_for(GOALS[goal], timed)
@@ -80,6 +80,7 @@ def test_a_shift_a_scale_or_a_change_of_sign_changes_nothing(name):
     assert np.array_equal(counts(-MEANS, STDS, maximize=True), plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "ocba", "daa", "aoap", "fbkt", "rinott", *RIVALS])
 def test_one_design_takes_everything(name):
     result = jocba.evaluate(jocba.Problem([5], [1]), name, 10, runs=8)

@@ -53,6 +53,7 @@ def test_the_bounded_evidence_never_exceeds_the_products_and_meets_them_on_two_v
         assert found == pytest.approx(exact, abs=1e-9) if two_values else found <= exact + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [GOAL, jocba.TopM(2, within=1)])
 def test_the_guarantee_holds_where_it_is_hardest(goal):
     # Every bad design is barely bad, and one is much noisier than the rest.

@@ -32,6 +32,7 @@ def test_correlated_outputs_give_the_exact_pcs_of_equal_shares(correlation):
     assert abs(result.pcs - right) < 3.5 * result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [jocba.Best(), jocba.TopM(2)])
 def test_auto_gains_from_pairing_and_loses_little_without_correlation(goal):
     def problem(correlation):

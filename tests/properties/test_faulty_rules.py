@@ -73,6 +73,7 @@ def first_fault(name, subject):
     return next(filter(None, found), None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "name"), FAULTS.items())
 def test_each_fault_is_caught_and_the_sound_rule_is_not(fault, name):
     detail = first_fault(name, Subject(partial(ocba, fault=fault)))
