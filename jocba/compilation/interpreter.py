@@ -97,12 +97,11 @@ def scan(
     stacked: Sequence[tuple[tuple[int, ...], np.dtype]],
 ) -> list[ndarray]:
     fixed, carried = parts
+    constants, sources = operands[:fixed], operands[fixed + carried :]
     carry: Sequence[ndarray] = operands[fixed : fixed + carried]
     stacks = [np.empty(shape, dtype) for shape, dtype in stacked]
     for index in order:
-        results = body.run(
-            meter, *operands[:fixed], *carry, *(rows[index] for rows in operands[sum(parts) :])
-        )
+        results = body.run(meter, *constants, *carry, *(rows[index] for rows in sources))
         carry = results[:carried]
         for stack, row in zip(stacks, results[carried:], strict=True):
             stack[index] = row

@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeVar, cast
 
 import jax
@@ -102,8 +101,8 @@ class ProgramCache:
     def _interpreted(
         self, identity: object, arguments: object, trace: Callable[[], jax.stages.Traced]
     ) -> Interpreted | None:
-        find_key = partial(key_for, ("interpreted", identity), arguments, _device_of(arguments))
-        if self._folder is None or (key := find_key()) is None:
+        name, device = ("interpreted", identity), _device_of(arguments)
+        if self._folder is None or (key := key_for(name, arguments, device)) is None:
             return interpreted(trace())
         if (content := self._folder.get(key)) is not None:
             return pickle.loads(content)

@@ -99,8 +99,9 @@ def _first_slots(graph: Graph) -> tuple[list[np.ndarray | None], dict[int, int]]
     places = {slot: place for place, slot in enumerate(graph.inputs, 1)}
     distinct: dict[Hashable, int] = {}
     for slot, constant in graph.constants.items():
-        _check_type(jax.typeof(constant).dtype)
-        value = np.asarray(constant, jax.typeof(constant).dtype)
+        dtype = jax.typeof(constant).dtype
+        _check_type(dtype)
+        value = np.asarray(constant, dtype)
         places[slot] = distinct.setdefault((value.dtype, value.shape, value.tobytes()), len(slots))
         if places[slot] == len(slots):
             slots.append(flushed(value))
