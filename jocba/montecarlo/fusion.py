@@ -90,12 +90,13 @@ def worth_storing(graph: Graph, runs_last: bool) -> set[int]:
     """The slots that should end a fused loop.
 
     With the runs last, a run's own number is computed again for every design, so it is always stored.
+    With the runs first it is computed once, before the loop over the designs, and adds nothing to a chain.
     """
     uses, stored = _uses(graph), set()
     chains: dict[int, dict[int, int]] = defaultdict(dict)  # the cost of each operation fused into a slot
     for node in (node for node in graph.nodes if _is_fused(node, uses)):
         (slot,) = node.outputs
-        chain = {slot: _COSTS[_name(node)]}
+        chain = {slot: _COSTS[_name(node)] if runs_last or _size(node) > 1 else 0}
         for operand in node.inputs:
             chain |= chains[operand]
         readers, loops, cost = [use.reader for use in uses[slot]], _loops(uses[slot]), sum(chain.values())
