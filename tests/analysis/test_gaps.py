@@ -129,6 +129,18 @@ def test_the_integer_optimum_is_the_best_of_all_counts(goal):
         assert found == pytest.approx(np.asarray(logs).min(), rel=1e-9, abs=1e-9), problem
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_for_the_integer_optimum_rules_out_no_better_counts(seed):
+    generator, budget = np.random.default_rng(seed), 400
+    means, stds = np.append(0, generator.uniform(0.5, 2, 2)), generator.uniform(1, 9, 3)
+    first, second = np.indices((budget, budget)).reshape(2, -1) + 1
+    counts = np.stack([first, second, budget - first - second], 1)[first + second < budget]
+    variances = stds**2 / counts
+    errors = stats.norm.sf(means[1:] / np.sqrt(variances[:, :1] + variances[:, 1:])).sum(1)
+    found = integer_optimum(standard_form(jocba.Problem(means, stds)), budget)
+    assert found.tolist() == counts[errors.argmin()].tolist()
+
+
 def test_budgets_that_rounding_cannot_take_have_no_value():
     result = jocba.gaps(PROBLEM, [10.5, 100, 1e5], only="rounding")
     assert np.isnan(result.gaps[0].budget_ratio).tolist() == [True, False, False]

@@ -1,9 +1,10 @@
 """The whole counts with the greatest APCS, exactly.
 
 For a subset goal, −log APCS is a sum of one convex term per design, so taking the largest gains is optimal.
-Bonferroni's bound is such a sum once the best design's count is fixed, and every count is tried.
+Bonferroni's bound is such a sum once the best design's count is fixed, and branch and bound finds that count.
 """
 
+import heapq
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -22,8 +23,17 @@ class _IntegerSearch(NamedTuple):
     largest_budget: Callable[[int], int]  # of the terms per design that there is time for
 
 
+class _Branch(NamedTuple):
+    """A range of totals for the rivals. No counts within it have a log error below the bound."""
+
+    bound: float
+    least: int
+    most: int
+    counts: np.ndarray
+
+
 def largest_budget(form: StandardForm) -> int:
-    """The largest budget for which the search takes under about a second."""
+    """The largest budget for which the search takes under about a second, even if it can rule out nothing."""
     return _SEARCHES(form.goal).largest_budget(_MOST_TERMS // len(form.means))
 
 
@@ -67,15 +77,22 @@ def _best_design(form: StandardForm, unit: float, variances: np.ndarray) -> np.n
     if leads.all():
         return _divide(log_leaders, budget)
 
-    def attempt(for_rivals: int) -> tuple[float, np.ndarray]:
+    def branch(least: int, most: int) -> _Branch:
+        """More replications never hurt, so the bound gives the leaders and the rivals their most at once."""
         counts = np.zeros(len(leads), int)
-        counts[leads] = _divide(log_leaders, budget - for_rivals)
+        counts[leads] = _divide(log_leaders, budget - least)
         shared = np.exp(log_leaders[np.arange(leads.sum()), counts[leads]]).sum()
-        log_terms = _log_crossing(distances[~leads], variances[~leads, : for_rivals + 1] + shared)
-        counts[~leads] = _divide(log_terms, for_rivals)
-        return np.logaddexp.reduce(log_terms[np.arange(len(log_terms)), counts[~leads]]), counts
+        log_terms = _log_crossing(distances[~leads], variances[~leads, : most + 1] + shared)
+        counts[~leads] = _divide(log_terms, most)
+        bound = np.logaddexp.reduce(log_terms[np.arange(len(log_terms)), counts[~leads]])
+        return _Branch(bound, least, most, counts)
 
-    return min(map(attempt, range(budget + 1)), key=lambda found: found[0])[1]
+    branches = [branch(0, budget)]
+    while (best := heapq.heappop(branches)).least < best.most:
+        middle = (best.least + best.most) // 2
+        heapq.heappush(branches, branch(best.least, middle))
+        heapq.heappush(branches, branch(middle + 1, best.most))
+    return best.counts
 
 
 _SEARCHES = ByGoal(
