@@ -120,7 +120,9 @@ def redraw(saved):
         figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4, title=title)
         figure.savefig(FIGURES / "gaps-rules.png")
 
-    saved = saved | joined(saved) | {"random bound": {key: saved[f"random bound {key}"] for key in _LEVELS}}
+    saved = saved | joined(saved)
+    for gap in ("random bound", "random boundary"):
+        saved[gap] = {key: saved[f"{gap} {key}"] for key in _LEVELS}
     by_level, by_count = (
         {name: saved[f"random {key}"] for key, name in names.items()} for names in (_BY_LEVEL, _BY_COUNT)
     )

@@ -26,8 +26,8 @@ def summary(ratios):
     }
 
 
-def rule(goal, name, count=COUNT, designs=DESIGNS):
-    return {str(error): summary(batches.rule_ratios(goal, name, count, error, designs)) for error in ERRORS}
+def rule(goal, name, designs=DESIGNS):
+    return {str(error): summary(batches.rule_ratios(goal, name, COUNT, error, designs)) for error in ERRORS}
 
 
 def dominance():
@@ -39,27 +39,18 @@ def dominance():
     }
 
 
-def _third(goal, error):
-    """For the dearer gaps each problem has one of the three errors. These are the problems and budgets."""
-    part = slice(ERRORS.index(error), None, len(ERRORS))
-    return points(COUNT)[part], optimal_budgets(goal, COUNT, error)[part]
-
-
 def bound(error):
-    box, budgets = _third("best", error)
-    best = jocba.solve(problem_at(box), budgets, "pcs")
-    needed = jocba.least_budget(problem_at(box), best.log_error, OPTIMUM, "pcs", log_error=True)
+    batch, budgets = problem_at(points(COUNT)), optimal_budgets("best", COUNT, error)
+    best = jocba.solve(batch, budgets, "pcs")
+    needed = jocba.least_budget(batch, best.log_error, OPTIMUM, "pcs", log_error=True)
     return summary(needed / budgets) | {"stalled": int((~best.converged).sum())}
 
 
-def boundary():
-    found = {}
-    for error in ERRORS:
-        box, budgets = _third("top-m", error)
-        best = jocba.solve(problem_at(box, "top-m"), budgets, free_boundaries=True)
-        needed = batches.least_budgets("top-m", OPTIMUM, box, best.log_error)
-        found[str(error)] = summary(needed / budgets) | {"stalled": int((~best.converged).sum())}
-    return found
+def boundary(error):
+    budgets = optimal_budgets("top-m", COUNT, error)
+    best = jocba.solve(problem_at(points(COUNT), "top-m"), budgets, free_boundaries=True)
+    needed = batches.least_budgets("top-m", OPTIMUM, points(COUNT), best.log_error)
+    return summary(needed / budgets) | {"stalled": int((~best.converged).sum())}
 
 
 def _batch(problems, budget):
@@ -157,8 +148,8 @@ PIECES |= {
     "random dominance": dominance,
     "random rounding": rounding,
     "random unsampled": partial(rounding, sample_all=False),
-    "random boundary": boundary,
     **{f"random bound {error}": partial(bound, error) for error in ERRORS},
+    **{f"random boundary {error}": partial(boundary, error) for error in ERRORS},
     **{name: piece for parts in _PARTS.values() for name, piece in parts.items()},
 }
-PIECES |= {f"random 100 {name}": partial(rule, goal, name, 500, 100) for goal, name in batches.RULES[:5]}
+PIECES |= {f"random 100 {name}": partial(rule, goal, name, 100) for goal, name in batches.RULES[:5]}
