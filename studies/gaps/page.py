@@ -121,8 +121,6 @@ def redraw(saved):
         figure.savefig(FIGURES / "gaps-rules.png")
 
     saved = saved | joined(saved)
-    for gap in ("random bound", "random boundary"):
-        saved[gap] = {key: saved[f"{gap} {key}"] for key in _LEVELS}
     by_level, by_count = (
         {name: saved[f"random {key}"] for key, name in names.items()} for names in (_BY_LEVEL, _BY_COUNT)
     )

@@ -129,7 +129,8 @@ def part_of(gap, part):
 
 def joined(saved):
     """The summaries of the slow gaps, from their stored parts."""
-    return {
+    by_level = {name: {str(error): saved[f"{name} {error}"] for error in ERRORS} for name in _LEVEL_BY_LEVEL}
+    return by_level | {
         name: {
             key: summary(np.concatenate([saved[part][key] for part in parts])) for key in map(str, PER_DESIGN)
         }
@@ -137,6 +138,7 @@ def joined(saved):
     }
 
 
+_LEVEL_BY_LEVEL = {"random bound": bound, "random boundary": boundary}
 _PARTS = {
     f"random {gap.__name__}": {
         f"random {gap.__name__}, part {part}": partial(part_of, gap, part) for part in range(PARTS)
@@ -148,8 +150,7 @@ PIECES |= {
     "random dominance": dominance,
     "random rounding": rounding,
     "random unsampled": partial(rounding, sample_all=False),
-    **{f"random bound {error}": partial(bound, error) for error in ERRORS},
-    **{f"random boundary {error}": partial(boundary, error) for error in ERRORS},
+    **{f"{name} {error}": partial(gap, error) for name, gap in _LEVEL_BY_LEVEL.items() for error in ERRORS},
     **{name: piece for parts in _PARTS.values() for name, piece in parts.items()},
 }
 PIECES |= {f"random 100 {name}": partial(rule, goal, name, 100) for goal, name in batches.RULES[:5]}
